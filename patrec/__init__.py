@@ -1,0 +1,11 @@
+"""Classic pattern recognition that is small, exact and very fast on a CPU.
+
+The public names are listed in `__init__.pyi` and imported on first use, so that the command line
+starts without scikit-learn or numba.
+"""
+
+import lazy_loader
+
+__version__ = "0.1.0"
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

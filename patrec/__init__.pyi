@@ -1,0 +1,38 @@
+from .components import Component, component, learned
+from .config import assemble
+from .errors import PatrecError
+from .interfaces import (
+    BoundEstimator,
+    Frontend,
+    LanguageModelStore,
+    Recognizer,
+    ScoreSource,
+    SearchStrategy,
+    Trainer,
+)
+from .modelfile import load, save
+from .plugins import hookimpl
+from .results import Evaluation, SearchResult, TrainingReport
+
+__version__: str
+
+__all__ = [
+    "BoundEstimator",
+    "Component",
+    "Evaluation",
+    "Frontend",
+    "LanguageModelStore",
+    "PatrecError",
+    "Recognizer",
+    "ScoreSource",
+    "SearchResult",
+    "SearchStrategy",
+    "Trainer",
+    "TrainingReport",
+    "assemble",
+    "component",
+    "hookimpl",
+    "learned",
+    "load",
+    "save",
+]

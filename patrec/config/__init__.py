@@ -1,0 +1,1 @@
+"""Configs: read, fill, validate, assemble."""

@@ -1,0 +1,166 @@
+"""A component's settings, read from its dataclass fields, and their validation."""
+
+import ast
+import dataclasses
+import inspect
+import itertools
+import math
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, cached_property
+from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
+
+import numpy as np
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from patrec.components import Component
+from patrec.errors import ConfigError, suggest
+
+
+class SettingError(ConfigError):
+    """A `ConfigError` that knows the key's path, which grows as it passes up the tree of parts."""
+
+    def __init__(self, cause: str, *path: str) -> None:
+        super().__init__(cause, *path)
+        self.cause, self.path = cause, path
+
+    def __str__(self) -> str:
+        return f"{'.'.join(self.path)}: {self.cause}" if self.path else self.cause
+
+
+@contextmanager
+def at_key(key: str) -> Iterator[None]:
+    """Put `key` in front of the path of any `ConfigError` from the block."""
+    try:
+        yield
+    except SettingError as error:
+        raise SettingError(error.cause, key, *error.path) from error.__cause__
+    except ConfigError as error:
+        raise SettingError(str(error), key) from error
+
+
+@dataclasses.dataclass
+class Declaration:
+    """One field of a component: a setting, or a learned attribute."""
+
+    field: dataclasses.Field[Any]
+    annotation: Any
+
+    @cached_property
+    def adapter(self) -> TypeAdapter[Any]:
+        # Inside a tuple, since pydantic takes no config for a bare dataclass.
+        wrapped = tuple[self.annotation]  # type: ignore[name-defined]
+        return TypeAdapter(wrapped, config=ConfigDict(arbitrary_types_allowed=True))
+
+    @cached_property
+    def members(self) -> list[Any]:
+        """Every type and literal value that the annotation mentions."""
+        return list(_members(self.annotation))
+
+    @cached_property
+    def interfaces(self) -> tuple[type[Component], ...]:
+        """What a part must derive from; empty for a plain setting."""
+        return tuple(m for m in self.members if isinstance(m, type) and issubclass(m, Component))
+
+    def default(self) -> Any:
+        """A new default value, or `dataclasses.MISSING`."""
+        factory = self.field.default_factory
+        return self.field.default if factory is dataclasses.MISSING else factory()
+
+    def coerce(self, value: Any) -> Any:
+        """`value` in the declared type: a list may become a tuple, say, but text never a number."""
+        value = value.item() if isinstance(value, np.generic) else value
+        if isinstance(value, float) and math.isnan(value):
+            raise ConfigError("expected a number, not nan")
+        try:
+            (checked,) = self.adapter.validate_python((value,))
+        except ValidationError as error:
+            raise ConfigError(self._explain(error, value)) from None
+        if isinstance(checked, int | float) and not _is_same_kind(value, checked):
+            wanted = {bool: "true or false", int: "an integer"}.get(type(checked), "a number")
+            raise ConfigError(f"expected {wanted}, not {value!r}")
+        return checked
+
+    def _explain(self, error: ValidationError, value: Any) -> str:
+        wishes = [
+            fault["msg"].removeprefix("Input should be ").removeprefix("Value error, ").split(", unable")[0]
+            for fault in error.errors()
+        ]
+        shown = textwrap.shorten(repr(value), 80)
+        if error.errors()[0]["type"] == "value_error":
+            return f"{shown} is refused: {wishes[0]}"
+        message = f"expected {' or '.join(dict.fromkeys(wishes))}, not {shown}"
+        choices = [member for member in self.members if isinstance(member, str)]
+        hint = suggest(value, choices) if isinstance(value, str) else ""
+        return f"{message}; {hint}" if hint.endswith("?") else message
+
+
+def _is_same_kind(value: Any, checked: float) -> bool:
+    if isinstance(value, bool) or isinstance(checked, bool):
+        return isinstance(value, bool) and isinstance(checked, bool)
+    return isinstance(value, int if isinstance(checked, int) else int | float)
+
+
+def _members(annotation: Any) -> Iterator[Any]:
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Literal:
+        yield from arguments
+    elif origin is Annotated:
+        yield from _members(arguments[0])
+    else:
+        yield origin or annotation
+        for argument in arguments:
+            yield from _members(argument)
+
+
+@cache
+def _declarations(cls: type[Component]) -> dict[str, Declaration]:
+    hints = get_type_hints(cls, include_extras=True)
+    return {field.name: Declaration(field, hints[field.name]) for field in dataclasses.fields(cls)}
+
+
+def settings_of(cls: type[Component]) -> dict[str, Declaration]:
+    return {name: declared for name, declared in _declarations(cls).items() if declared.field.init}
+
+
+def learned_of(cls: type[Component]) -> dict[str, Declaration]:
+    declarations = _declarations(cls).items()
+    return {name: declared for name, declared in declarations if not declared.field.init and is_learned(name)}
+
+
+def is_learned(name: str) -> bool:
+    return name.endswith("_") and not name.startswith("_")
+
+
+def validate_settings(component: Component) -> None:
+    for name, setting in settings_of(type(component)).items():
+        with at_key(name):
+            value = setting.coerce(getattr(component, name))
+            for part in value if isinstance(value, list | tuple) else [value]:
+                if isinstance(part, Component):
+                    part.validate()
+    component.check_settings()
+
+
+@cache
+def meanings_of(cls: type[Component]) -> dict[str, str]:
+    """The string under each field in the class's source, on one line."""
+    meanings = {}
+    for base in reversed(cls.__mro__):
+        if not issubclass(base, Component):
+            continue
+        try:
+            definition = ast.parse(textwrap.dedent(inspect.getsource(base))).body[0]
+        except (OSError, TypeError):  # typed at a prompt
+            continue
+        for statement, following in itertools.pairwise(getattr(definition, "body", [])):
+            match statement, following:
+                case ast.AnnAssign(target=ast.Name(id=name)), ast.Expr(value=ast.Constant(value=str(text))):
+                    meanings[name] = " ".join(text.split())
+    return meanings
+
+
+def summary_of(cls: type) -> str:
+    """The first paragraph of a class's docstring, on one line."""
+    return " ".join((inspect.getdoc(cls) or "").split("\n\n")[0].split())

@@ -1,0 +1,46 @@
+"""The decorator behind every compiled function."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast, overload
+
+import numba
+
+from patrec.kernels.cache import attach_cache
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@overload
+def kernel(function: F, /) -> F: ...
+@overload
+def kernel(*, inline: bool = False, allocates: bool = True, reorder: bool = False) -> Callable[[F], F]: ...
+def kernel(
+    function: F | None = None, /, *, inline: bool = False, allocates: bool = True, reorder: bool = False
+) -> F | Callable[[F], F]:
+    """Compile a function of plain loops on first use, without the GIL, and cache it on disk.
+
+    Indices are not checked, and division by zero follows NumPy.
+
+    inline: a small helper, merged into the kernels that call it. Python cannot call it.
+    allocates: `False` for a function that creates no arrays. That removes reference counting, whose
+        atomic operations can cost more than an inner loop.
+    reorder: let sums be reordered and fused, so that LLVM can vectorise them. Infinities and NaN
+        keep their meaning.
+    """
+
+    def decorate(function: F) -> F:
+        compiled = numba.njit(
+            function,
+            nogil=True,
+            error_model="numpy",
+            fastmath={"reassoc", "contract", "nsz"} if reorder else False,
+            forceinline=inline,
+            no_cpython_wrapper=inline,
+            no_cfunc_wrapper=True,
+            _nrt=allocates,
+        )
+        if not inline and not numba.config.DISABLE_JIT:
+            attach_cache(compiled)
+        return cast(F, compiled)
+
+    return decorate if function is None else decorate(function)
