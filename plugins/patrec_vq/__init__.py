@@ -1,0 +1,1 @@
+"""A patrec plugin."""
