@@ -1,0 +1,119 @@
+"""Diagonal Gaussian mixtures, one for each HMM state, and the model that adds durations to them.
+
+Shapes use G for states, M for the components of all states together and K for dimensions.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from patrec.arrays import Floats, Integers, expect_array
+from patrec.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Mixtures:
+    """The components of every state, in the order of the states. Sizes may differ between states."""
+
+    means: Floats
+    """(M, K)."""
+    variances: Floats
+    """(M, K)."""
+    log_weights: Floats
+    """(M,) natural logs; the weights of a state add up to one."""
+    offsets: Integers
+    """(G + 1,) state g owns components `offsets[g]` to `offsets[g + 1] - 1`, and at least one."""
+
+    @classmethod
+    def single(cls, means: Floats, variances: Floats) -> Self:
+        """One Gaussian a state, from (G, K) arrays."""
+        return cls(
+            np.array(means, np.float64, order="C"),
+            np.array(variances, np.float64, order="C"),
+            np.zeros(len(means)),
+            np.arange(len(means) + 1),
+        )
+
+    @property
+    def n_states(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def n_components(self) -> int:
+        return len(self.means)
+
+    @property
+    def n_dimensions(self) -> int:
+        return self.means.shape[1]
+
+    @cached_property
+    def sizes(self) -> Integers:
+        """(G,) the number of components of each state."""
+        return np.diff(self.offsets)
+
+    @cached_property
+    def groups(self) -> Integers:
+        """(M,) the state of each component."""
+        return np.repeat(np.arange(self.n_states), self.sizes)
+
+    def sum_by_state(self, values: Floats) -> Floats:
+        """(M, ...) values of components to (G, ...) sums."""
+        return np.add.reduceat(values, self.offsets[:-1])
+
+    def check(self, name: str = "mixtures") -> None:
+        """Raise `InputError` unless the arrays are safe for the kernels."""
+        expect_array(f"{name}.means", self.means, (None, None))
+        expect_array(f"{name}.variances", self.variances, self.means.shape)
+        expect_array(f"{name}.log_weights", self.log_weights, (self.n_components,), finite=False)
+        expect_array(f"{name}.offsets", self.offsets, (None,), below=self.n_components + 1)
+        if not self.means.size or self.variances.min() <= 0:
+            raise InputError(f"{name} must have components, and their variances must be above zero")
+        ends = self.offsets[:1].tolist() + self.offsets[-1:].tolist()
+        if ends != [0, self.n_components] or (self.offsets[1:] <= self.offsets[:-1]).any():
+            raise InputError(f"{name}.offsets must rise from 0 to {self.n_components}")
+
+
+@dataclass(frozen=True, eq=False)
+class Hmm:
+    """A stock of states. A `StateGraph` says in which orders an utterance may pass through them."""
+
+    mixtures: Mixtures
+    stay: Floats
+    """(G,) the probability that a state keeps the next frame too. The graph shares out the rest."""
+
+    @cached_property
+    def log_transitions(self) -> Floats:
+        """(G, 2) the natural logs of the probabilities of staying and of leaving."""
+        stay = self.stay.astype(np.float64)
+        with np.errstate(divide="ignore"):
+            return np.column_stack([np.log(stay), np.log1p(-stay)])
+
+    def check(self, name: str = "hmm") -> None:
+        """Raise `InputError` unless the arrays are safe for the kernels."""
+        self.mixtures.check(f"{name}.mixtures")
+        expect_array(f"{name}.stay", self.stay, (self.mixtures.n_states,))
+        if self.stay.min() < 0 or self.stay.max() >= 1:
+            raise InputError(f"{name}.stay must hold probabilities below one")
+
+
+def split_components(mixtures: Mixtures, sizes: Integers, spread: float = 0.2) -> Mixtures:
+    """Grow each state towards its entry in the (G,) `sizes`, to twice its present size at most.
+
+    The heaviest components are halved, and the halves moved apart by `spread` standard deviations each.
+    """
+    groups = mixtures.groups
+    rank = np.empty(mixtures.n_components, np.intp)
+    rank[np.lexsort((-mixtures.log_weights, groups))] = np.arange(len(groups)) - mixtures.offsets[groups]
+    copies = np.where(rank < (sizes - mixtures.sizes)[groups], 2, 1)
+    parents = np.repeat(np.arange(len(groups)), copies)
+    is_second = np.append(False, parents[1:] == parents[:-1])
+    direction = np.where(is_second, -1.0, copies[parents] - 1.0)
+    variances = mixtures.variances[parents]
+    return Mixtures(
+        mixtures.means[parents] + spread * direction[:, None] * np.sqrt(variances),
+        variances,
+        (mixtures.log_weights - np.log(copies))[parents],
+        np.append(0, np.cumsum(copies))[mixtures.offsets],
+    )
