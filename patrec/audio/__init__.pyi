@@ -1,0 +1,46 @@
+from .files import Recording, as_audio, read_audio, to_int16, write_audio
+from .framing import Framing
+from .frontend import AudioFrontend, FeatureStream, as_recordings
+from .lpc import (
+    LinearPrediction,
+    autocorrelate,
+    levinson,
+    parcor_to_predictor,
+    predictor_to_cepstrum,
+    predictor_to_parcor,
+)
+from .predictive import Autocorrelation, LPCCepstrum, Parcor
+from .samples import Audio, Resampler
+from .spectral import MFCC, FilterBank
+from .stages import FrameAnalysis, Stage
+from .streams import stream_audio, stream_microphone, stream_pcm
+
+__all__ = [
+    "MFCC",
+    "Audio",
+    "AudioFrontend",
+    "Autocorrelation",
+    "FeatureStream",
+    "FilterBank",
+    "FrameAnalysis",
+    "Framing",
+    "LPCCepstrum",
+    "LinearPrediction",
+    "Parcor",
+    "Recording",
+    "Resampler",
+    "Stage",
+    "as_audio",
+    "as_recordings",
+    "autocorrelate",
+    "levinson",
+    "parcor_to_predictor",
+    "predictor_to_cepstrum",
+    "predictor_to_parcor",
+    "read_audio",
+    "stream_audio",
+    "stream_microphone",
+    "stream_pcm",
+    "to_int16",
+    "write_audio",
+]

@@ -1,0 +1,60 @@
+"""Frame arithmetic: which samples a frame covers, and when it is."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal, Self
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from patrec.arrays import Floats
+
+Window = Literal["hamming", "hann", "povey", "rectangular"]
+
+
+@dataclass(frozen=True)
+class Framing:
+    """Frame i covers `length` samples from sample `i * step`. Only whole frames count; nothing is padded."""
+
+    rate: int
+    length: int
+    step: int
+
+    @classmethod
+    def from_seconds(cls, rate: int, length: float, step: float) -> Self:
+        return cls(rate, round(length * rate), round(step * rate))
+
+    @property
+    def frame_rate(self) -> float:
+        """Frames a second."""
+        return self.rate / self.step
+
+    def count(self, n_samples: int) -> int:
+        """How many frames fit in that many samples."""
+        return max(0, (n_samples - self.length) // self.step + 1)
+
+    def split(self, samples: Floats) -> Floats:
+        """(frames, length), as a read-only view."""
+        (stride,) = samples.strides
+        shape = self.count(len(samples)), self.length
+        return as_strided(samples, shape, (self.step * stride, stride), writeable=False)
+
+    def seconds(self, frame: float) -> float:
+        """The time before a frame: frames `a` to `b - 1` last from `seconds(a)` to `seconds(b)`.
+
+        Each frame stands for one step around its centre, so spans abut and lie inside the recording.
+        """
+        return (frame * self.step + (self.length - self.step) / 2) / self.rate
+
+    def frame_at(self, seconds: float) -> int:
+        """The frame whose boundary is nearest to a time; the inverse of `seconds`."""
+        return max(0, round((seconds - self.seconds(0)) * self.frame_rate))
+
+
+@lru_cache(maxsize=32)
+def window_weights(window: Window, length: int) -> Floats:
+    """(length,) a symmetric window, read-only."""
+    shapes = {"hamming": np.hamming, "hann": np.hanning, "povey": np.hanning, "rectangular": np.ones}
+    weights = (shapes[window](length) ** (0.85 if window == "povey" else 1)).astype(np.float32)  # type: ignore[operator]
+    weights.flags.writeable = False
+    return weights

@@ -1,0 +1,263 @@
+"""What all front ends for sound share: the rate, framing, mean normalisation, deltas and streaming."""
+
+import os
+from abc import abstractmethod
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from patrec.arrays import Floats, expect_array
+from patrec.audio.files import Recording, as_audio, open_audio, read_audio
+from patrec.audio.framing import Framing, Window, window_weights
+from patrec.audio.samples import Audio, Resampler
+from patrec.audio.stages import Deltas, FrameAnalysis, RunningMean, Stage, run_stages
+from patrec.components import component, learned
+from patrec.datasets.utterance import Utterance
+from patrec.errors import ConfigError, InputError
+from patrec.interfaces import Frontend
+
+Rate = Annotated[int, Field(ge=4000, le=192_000)]
+Normalization = Literal["utterance", "running", "none"]
+DeltaOrder = Annotated[int, Field(ge=0, le=2)]
+
+NARROW_BAND, WIDE_BAND = 8000, 16000
+FULL_SCALE = 32768
+"""Analysis works in the units of 16-bit samples, as other toolkits do."""
+
+_RATE_SAMPLE, _MEAN_SAMPLE, _MEAN_SECONDS = 200, 32, 10.0
+
+
+@component
+class AudioFrontend(Frontend):
+    """Turns a recording into (frames, `n_features`) float32 features.
+
+    It takes a path, an `Utterance`, `Audio` or a pair of samples and their rate; and a bare array
+    if `rate` is set. A subclass gives `n_static` and `analyze`. One that needs memory between
+    frames, or other deltas, overrides `static_stages` or `dynamic_stages`.
+    """
+
+    rate: Rate | None = None
+    """Samples a second at which sound is analysed, and the rate of bare arrays. If unset, `fit` chooses
+    8,000 or 16,000 to suit the recordings."""
+    frame_length: Annotated[float, Field(ge=0.002, le=0.5)] = 0.025
+    """Seconds that a frame covers."""
+    frame_step: Annotated[float, Field(ge=0.001, le=0.5)] = 0.01
+    """Seconds from one frame to the next."""
+    preemphasis: Annotated[float, Field(ge=0, le=1)] = 0.97
+    """How much of the sample before is taken from each one, to lift the high frequencies."""
+    window: Window = "hamming"
+    """The taper of each frame."""
+    noise_floor: Annotated[float, Field(ge=0, le=FULL_SCALE)] = 1.0
+    """The power of white noise this strong, in 16-bit steps, is added to every frame. Like dither, it
+    makes digital silence resemble a quiet room, but it is not random."""
+    normalize: Normalization = "none"
+    """Take away the mean of the whole `utterance`, or a `running` mean of the recent past. A stream
+    cannot know the first, and uses the second in its place."""
+    running_seconds: Annotated[float, Field(ge=0.1, le=600)] = 6.0
+    """How far back a running mean looks."""
+    deltas: DeltaOrder = 0
+    """1 appends each feature's slope over time; 2 also the slope of that."""
+    delta_reach: Annotated[int, Field(ge=1, le=10)] = 2
+    """Frames on each side from which a slope is taken."""
+
+    rate_: Rate = learned()
+    mean_: Floats | None = learned()
+    """(n_static,) the mean of some of the training data, from which a running mean starts."""
+
+    @property
+    @abstractmethod
+    def n_static(self) -> int:
+        """Features a frame, before deltas."""
+
+    @abstractmethod
+    def analyze(self, frames: Floats) -> Floats:
+        """(n, n_static) finite features of (n, length) read-only samples, each frame by itself."""
+
+    @property
+    def n_features(self) -> int:
+        return self.n_static * (1 + self.deltas)
+
+    @property
+    def analysis_rate(self) -> int:
+        """The rate in use: the one set, or else the one learned, or else 16,000."""
+        return self.rate or getattr(self, "rate_", WIDE_BAND)
+
+    @property
+    def framing(self) -> Framing:
+        return Framing.from_seconds(self.analysis_rate, self.frame_length, self.frame_step)
+
+    @property
+    def delay(self) -> float:
+        """Seconds of sound that a stream needs beyond a frame's centre before it gives that frame."""
+        return self.frame_length / 2 + self.deltas * self.delta_reach * self.frame_step
+
+    def check_settings(self) -> None:
+        if self.frame_step > self.frame_length:
+            raise ConfigError("frame_step is longer than frame_length, so some sound would never be heard")
+        self.check_rate(self.rate or WIDE_BAND)
+
+    def check_rate(self, rate: int) -> None:
+        """Raise `ConfigError` if the settings make no sense at this rate."""
+
+    def fit(self, X: Iterable[Recording], y: object = None) -> Self:
+        """Learn the rate and a typical mean from a sample of the recordings, passing over any bad ones."""
+        self.validate()
+        recordings = as_recordings(X)
+        self.rate_ = self.rate or self._choose_rate(_spread(recordings, _RATE_SAMPLE))
+        means = []
+        for recording in _spread(recordings, _MEAN_SAMPLE) if self.normalize != "none" else ():
+            with suppress(InputError):
+                means.append(self._static(self._opening(recording)).mean(axis=0, dtype=np.float64))
+        self.mean_ = np.mean(means, axis=0) if means else None
+        return self
+
+    def restore(self) -> None:
+        self.check_rate(self.analysis_rate)
+        if self.mean_ is not None:
+            expect_array("mean_", self.mean_, (self.n_static,))
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "rate": self.analysis_rate,
+            "features": self.n_features,
+            "frames a second": self.framing.frame_rate,
+        }
+
+    def read(self, raw: Recording) -> Audio:
+        """Any input as `Audio` at the rate of the analysis."""
+        return as_audio(raw, self.analysis_rate, array_rate=self.rate)
+
+    def extract(self, raw: Recording) -> Floats:
+        if not hasattr(self, "rate_"):
+            self.validate()
+        features = self._static(self.read(raw))
+        if self.normalize == "utterance":
+            features -= features.mean(axis=0, dtype=np.float64).astype(np.float32)
+        elif self.normalize == "running":
+            features = self._running_mean(None).push(features)
+        return run_stages(self.dynamic_stages(), features, last=True)
+
+    def transform(self, X: Iterable[Recording]) -> list[Floats]:
+        return [self.extract(raw) for raw in as_recordings(X)]
+
+    def stream(self, *, mean: ArrayLike | None = None) -> "FeatureStream":
+        """Start on a recording that comes in chunks.
+
+        mean: (n_static,) where a running mean starts, in place of `mean_`.
+        """
+        if not hasattr(self, "rate_"):
+            self.validate()
+        normalization = [] if self.normalize == "none" else [self._running_mean(mean)]
+        stages = [*self.static_stages(), *normalization, *self.dynamic_stages()]
+        return FeatureStream(stages, self.analysis_rate, self.rate)
+
+    def static_stages(self) -> list[Stage]:
+        """New stages from samples to (frames, n_static) float32."""
+        return [FrameAnalysis(self.framing, self.analyze, self.n_static)]
+
+    def dynamic_stages(self) -> list[Stage]:
+        """New stages from normalised static features to the final ones."""
+        return [Deltas(self.n_static, self.delta_reach) for _ in range(self.deltas)]
+
+    def taper(self, frames: Floats, width: int | None = None) -> Floats:
+        """Frames in 16-bit units, without their offset, pre-emphasised, windowed and padded to `width`."""
+        length = frames.shape[1]
+        centered = frames - frames[:, :1]  # exact for a constant, which a rounded mean is not
+        centered -= centered.mean(axis=1, keepdims=True)
+        samples = centered.reshape(-1)
+        first = centered[:, 0] * np.float32(1 - self.preemphasis)
+        samples[1:] -= np.float32(self.preemphasis) * samples[:-1]
+        centered[:, 0] = first
+        tapered = np.zeros((len(frames), width or length), np.float32)
+        np.multiply(centered, window_weights(self.window, length) * FULL_SCALE, out=tapered[:, :length])
+        return tapered
+
+    def _static(self, audio: Audio) -> Floats:
+        features = run_stages(self.static_stages(), audio.samples, last=True)
+        if not len(audio.samples):
+            raise InputError(f"{audio.name}: holds no samples")
+        if not len(features):
+            raise InputError(
+                f"{audio.name}: lasts {1000 * audio.duration:.1f} ms,"
+                f" less than one frame of {1000 * self.frame_length:g} ms"
+            )
+        return features
+
+    def _running_mean(self, mean: ArrayLike | None) -> RunningMean:
+        prior = getattr(self, "mean_", None) if mean is None else np.asarray(mean, np.float64)
+        if prior is not None:
+            expect_array("mean", prior, (self.n_static,))
+        frame_rate = self.framing.frame_rate
+        span = max(2, round(self.running_seconds * frame_rate))
+        return RunningMean(self.n_static, span, prior, weight=round(frame_rate))
+
+    def _opening(self, recording: Recording) -> Audio:
+        """The first seconds, so that fitting on hours of sound does not read them."""
+        if isinstance(recording, str | os.PathLike):
+            return read_audio(recording, self.analysis_rate, end=_MEAN_SECONDS)
+        if isinstance(recording, Utterance):
+            end = min(recording.end or np.inf, (recording.start or 0) + _MEAN_SECONDS)
+            return read_audio(recording, self.analysis_rate, end=end)
+        return self.read(recording).cut(0, _MEAN_SECONDS)
+
+    def _choose_rate(self, recordings: list[Recording]) -> int:
+        """Narrow band if over a tenth of the recordings are: a band that they lack would only mislead."""
+        rates = []
+        for recording in recordings:
+            with suppress(InputError):
+                if isinstance(recording, str | os.PathLike | Utterance):
+                    with open_audio(recording) as file:
+                        rates.append(file.samplerate)
+                else:
+                    rates.append(as_audio(recording).rate)
+        if 10 * sum(rate < WIDE_BAND for rate in rates) > len(rates):
+            with suppress(ConfigError):
+                self.check_rate(NARROW_BAND)
+                return NARROW_BAND
+        return WIDE_BAND
+
+
+class FeatureStream:
+    """The features of one recording, as its chunks come. How it is cut up makes no difference."""
+
+    def __init__(self, stages: list[Stage], rate: int, array_rate: int | None) -> None:
+        self._stages, self._rate, self._array_rate = stages, rate, array_rate
+        self._input_rate: int | None = None
+        self._is_finished = False
+
+    def push(self, chunk: Recording) -> Floats:
+        """(frames, n_features) for the frames that this chunk completes, which may be none."""
+        audio = as_audio(chunk, array_rate=self._array_rate)
+        if self._input_rate is None:
+            self._input_rate = audio.rate
+            self._stages.insert(0, Resampler(audio.rate, self._rate))
+        elif audio.rate != self._input_rate:
+            raise InputError(f"{audio.name}: the rate changed from {self._input_rate} to {audio.rate} Hz")
+        return self._run(audio.samples, last=False)
+
+    def finish(self) -> Floats:
+        """The frames that were still held back. The stream then takes no more."""
+        return self._run(np.empty(0, np.float32), last=True)
+
+    def _run(self, samples: Floats, last: bool) -> Floats:
+        if self._is_finished:
+            raise InputError("this stream has finished; start another")
+        self._is_finished = last
+        return run_stages(self._stages, samples, last)
+
+
+def as_recordings(X: Iterable[Recording]) -> list[Recording]:
+    """The items of X, refusing one recording where a list of them is meant."""
+    is_samples = isinstance(X, np.ndarray) and X.ndim == 1 and X.dtype.kind in "fiu"
+    if is_samples or isinstance(X, str | os.PathLike | Audio | Utterance):
+        raise InputError("expected a list of recordings; put a single one in a list")
+    return list(X)
+
+
+def _spread(recordings: list[Recording], count: int) -> list[Recording]:
+    """At most `count` of them, evenly spaced."""
+    return recordings[:: max(1, -(-len(recordings) // count))]

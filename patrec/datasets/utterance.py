@@ -1,0 +1,46 @@
+"""One recording, or a span of one, with what is known about it."""
+
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+AUDIO_SUFFIXES = frozenset(
+    {".aif", ".aiff", ".au", ".caf", ".flac", ".mp3", ".oga", ".ogg", ".opus", ".sph", ".w64", ".wav"}
+)
+FOREIGN_SUFFIXES = frozenset({".aac", ".amr", ".m4a", ".webm", ".wma"})
+"""Recordings that cannot be decoded. They are listed all the same, so that they are named, not missed."""
+
+
+@dataclass(frozen=True)
+class Utterance:
+    """`read_audio` and the front ends take it in place of a path, and read only its span."""
+
+    path: Path
+    text: str = ""
+    """The transcript or label, with single spaces and in Unicode's composed form."""
+    speaker: str | None = None
+    start: float | None = None
+    """Seconds into the file, where the utterance is only a part of it."""
+    end: float | None = None
+    id: str | None = None
+    """The corpus's own name for it, if it has one."""
+    extra: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """A manifest's other columns, by their names in lower case."""
+
+    @property
+    def name(self) -> str:
+        """What messages call it: the path, with the span if there is one."""
+        if self.start is None and self.end is None:
+            return str(self.path)
+        return f"{self.path}[{self.start or 0:g}:{'' if self.end is None else format(self.end, 'g')}]"
+
+
+def is_audio_name(name: str) -> bool:
+    suffix = name[name.rfind(".") :].lower()
+    return suffix in AUDIO_SUFFIXES or suffix in FOREIGN_SUFFIXES
+
+
+def tidy_text(text: str) -> str:
+    # macOS stores file names decomposed, and a label must equal the same word typed elsewhere.
+    return unicodedata.normalize("NFC", " ".join(text.split()))
