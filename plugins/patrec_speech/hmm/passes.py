@@ -1,0 +1,94 @@
+"""One pass over the data with a fixed model: align each utterance, and count its frames."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from patrec import SearchStrategy
+from patrec.arrays import Floats, Integers
+from patrec.results import LeftOut
+from patrec_speech.hmm.corpus import Chunk, Example
+from patrec_speech.hmm.gaussians import Gaussians
+from patrec_speech.hmm.mixtures import Hmm
+from patrec_speech.hmm.scoring import StateScorer
+from patrec_speech.hmm.statistics import Statistics
+from patrec_speech.hmm.trellis import Occupancy, find_occupancy
+
+_RETRY_WIDER = 5.0
+
+
+class Pass:
+    """A model made ready for one pass. It is safe in threads, and travels to a worker whole."""
+
+    def __init__(self, model: Hmm, *, summed: bool, beam: float) -> None:
+        self.model, self.summed, self.beam = model, summed, beam
+        self.gaussians = Gaussians.of(model.mixtures)
+
+    def collect(self, chunk: Chunk) -> Statistics:
+        statistics = Statistics.create(self.model.mixtures)
+        for example, occupancy in self.align_all(chunk, statistics.left_out):
+            self.accumulate(statistics, example, occupancy)
+        return statistics
+
+    def align_all(self, chunk: Chunk, left_out: list[LeftOut]) -> Iterator[tuple[Example, Occupancy]]:
+        """The examples that can be aligned. The others are added to `left_out`."""
+        for example in chunk:
+            if (occupancy := self.align(example)) is not None:
+                yield example, occupancy
+            else:
+                reason = "cannot be aligned: the audio is too short for its transcript, or does not match it"
+                left_out.append(LeftOut(example.name, reason))
+
+    def align(self, example: Example) -> Occupancy | None:
+        example.check(self.model.mixtures)
+        for beam in (self.beam, self.beam * _RETRY_WIDER):
+            occupancy = find_occupancy(
+                example.graph,
+                self.model.log_transitions,
+                lambda start, stop, states: self.score(example.frames[start:stop], states),
+                len(example.frames),
+                summed=self.summed,
+                beam=beam,
+            )
+            if occupancy is not None:
+                break
+        return occupancy
+
+    def accumulate(self, statistics: Statistics, example: Example, occupancy: Occupancy) -> None:
+        states = example.graph.states[occupancy.nodes]
+        statistics.add_frames(
+            example.frames, *self.share_out(example.frames, occupancy.frames, states, occupancy.weights)
+        )
+        statistics.add_stays(states, occupancy.stays)
+        statistics.log_likelihood += occupancy.log_likelihood
+
+    def score(self, frames: Floats, states: Integers) -> Floats:
+        return self.gaussians.score(frames, states)
+
+    def share_out(
+        self, frames: Floats, rows: Integers, states: Integers, weights: Floats
+    ) -> tuple[Integers, Integers, Floats]:
+        return self.gaussians.share_out(frames, rows, states, weights)
+
+
+class SearchPass(Pass):
+    """A Viterbi pass in which a search finds each state's best component, and that alone counts."""
+
+    _BATCH = 256
+
+    def __init__(self, model: Hmm, search: SearchStrategy, sample: Floats, *, beam: float) -> None:
+        super().__init__(model, summed=False, beam=beam)
+        self.scorer = StateScorer(model.mixtures, search=search, scoring="best", sample=sample)
+
+    def score(self, frames: Floats, states: Integers) -> Floats:
+        return self.scorer(frames).take(states, axis=1)
+
+    def share_out(
+        self, frames: Floats, rows: Integers, states: Integers, weights: Floats
+    ) -> tuple[Integers, Integers, Floats]:
+        components = np.empty(len(rows), np.int32)
+        for start in range(0, len(rows), self._BATCH):
+            part = slice(start, start + self._BATCH)
+            best = self.scorer.search.score_groups(frames[rows[part]], "best").indices
+            components[part] = best[np.arange(len(best)), states[part]]
+        return rows, components, weights

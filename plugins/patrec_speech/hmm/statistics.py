@@ -1,0 +1,127 @@
+"""What a pass over the data learns about each component, and the model that follows from it."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from patrec.arrays import Floats, Integers
+from patrec.kernels import kernel
+from patrec.results import LeftOut
+from patrec_speech.hmm.mixtures import Hmm, Mixtures
+
+# With fewer frames than this, a component or a state keeps its old values.
+_FEWEST_FRAMES = 0.5
+_LOWEST_WEIGHT = 1e-5
+_STAY_RANGE = (0.01, 0.99)
+
+
+@dataclass(eq=False)
+class Statistics:
+    """Weighted sums over frames, in float64.
+
+    Frames are measured from each component's present mean, so that a large offset in the features
+    cancels before anything is squared.
+    """
+
+    origins: Floats
+    """(M, K) the means that the frames are measured from."""
+    counts: Floats
+    """(M,) frames."""
+    sums: Floats
+    """(M, K)."""
+    squares: Floats
+    """(M, K)."""
+    stays: Floats
+    """(G,) frames that were reached through the state's self-loop."""
+    log_likelihood: float = 0.0
+    left_out: list[LeftOut] = field(default_factory=list)
+
+    @classmethod
+    def create(cls, mixtures: Mixtures) -> Self:
+        origins = np.ascontiguousarray(mixtures.means, np.float64)
+        sums, squares = np.zeros_like(origins), np.zeros_like(origins)
+        return cls(origins, np.zeros(len(origins)), sums, squares, np.zeros(mixtures.n_states))
+
+    @property
+    def n_frames(self) -> float:
+        return float(self.counts.sum())
+
+    def add_frames(self, frames: Floats, rows: Integers, components: Integers, weights: Floats) -> None:
+        """Count the float32 frame `frames[rows[e]]` for `components[e]`, with `weights[e]`."""
+        _add_frames(self.origins, self.counts, self.sums, self.squares, frames, rows, components, weights)
+
+    def add_stays(self, states: Integers, weights: Floats) -> None:
+        _add_at(self.stays, states, weights)
+
+    def __iadd__(self, other: Self) -> Self:
+        self.counts += other.counts
+        self.sums += other.sums
+        self.squares += other.squares
+        self.stays += other.stays
+        self.log_likelihood += other.log_likelihood
+        self.left_out += other.left_out
+        return self
+
+
+def update_model(model: Hmm, statistics: Statistics, variance_floor: float, variance_prior: float) -> Hmm:
+    """The model that best explains the statistics. Whatever got no frames keeps its values.
+
+    variance_floor: the lowest variance, as a share of the variance of all frames.
+    variance_prior: how many frames' worth of the mean variance of all components each variance takes in.
+    """
+    old, counts = model.mixtures, statistics.counts
+    divisors = np.maximum(counts, np.finfo(float).tiny)[:, None]
+    shifts = statistics.sums / divisors
+    means = statistics.origins + shifts
+    scatter = np.maximum(statistics.squares - statistics.sums * shifts, 0.0)
+    shares = (counts / counts.sum())[:, None]
+    center, within = (shares * means).sum(axis=0), scatter.sum(axis=0) / counts.sum()
+    overall = within + (shares * (means - center) ** 2).sum(axis=0)
+    variances = (scatter + variance_prior * within) / (divisors + variance_prior)
+    variances = np.maximum(variances, variance_floor * usable_variance(center, overall))
+
+    state_counts = old.sum_by_state(counts)
+    seen, state_seen = counts[:, None] >= _FEWEST_FRAMES, state_counts >= _FEWEST_FRAMES
+    state_counts = np.maximum(state_counts, _FEWEST_FRAMES)
+    weights = np.maximum(counts / state_counts[old.groups], _LOWEST_WEIGHT)
+    weights /= old.sum_by_state(weights)[old.groups]
+    mixtures = Mixtures(
+        np.where(seen, means, old.means),
+        np.where(seen, variances, old.variances),
+        np.where(state_seen[old.groups], np.log(weights), old.log_weights),
+        old.offsets,
+    )
+    stay = np.clip(statistics.stays / state_counts, *_STAY_RANGE)
+    return Hmm(mixtures, np.where(state_seen, stay, model.stay))
+
+
+def usable_variance(mean: Floats, variance: Floats) -> Floats:
+    """The (K,) variance of all frames, with one for a feature that is constant as far as float32 shows."""
+    return np.where(variance > np.maximum((1e-8 * mean) ** 2, 1e-24), variance, 1.0)
+
+
+@kernel(allocates=False)
+def _add_frames(
+    origins: Floats,
+    counts: Floats,
+    sums: Floats,
+    squares: Floats,
+    frames: Floats,
+    rows: Integers,
+    components: Integers,
+    weights: Floats,
+) -> None:
+    for entry in range(len(rows)):
+        row, component, weight = rows[entry], components[entry], weights[entry]
+        counts[component] += weight
+        for k in range(frames.shape[1]):
+            gap = frames[row, k] - origins[component, k]
+            sums[component, k] += weight * gap
+            squares[component, k] += weight * gap * gap
+
+
+@kernel(allocates=False)
+def _add_at(totals: Floats, indices: Integers, weights: Floats) -> None:
+    for entry in range(len(indices)):
+        totals[indices[entry]] += weights[entry]

@@ -1,0 +1,171 @@
+"""Baum-Welch and Viterbi training, with mixtures that grow to suit the data."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import ceil, log2
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from patrec import SearchStrategy, Trainer, TrainingReport, component
+from patrec.arrays import Floats, Integers
+from patrec.errors import InputError
+from patrec.kernels import Jobs
+from patrec.progress import track
+from patrec.results import LeftOut, StopReason
+from patrec_speech.hmm.corpus import Corpus, map_in_order
+from patrec_speech.hmm.mixtures import Hmm, split_components
+from patrec_speech.hmm.passes import Pass, SearchPass
+from patrec_speech.hmm.statistics import Statistics, update_model
+
+# Splitting stops once it would add fewer than this share of components.
+_LEAST_GROWTH = 0.05
+# A fall in the log-likelihood a frame that float32 scores can cause by themselves.
+_ROUNDING = 1e-5
+
+
+@dataclass(frozen=True)
+class Progress:
+    """All that training has to remember between rounds."""
+
+    model: Hmm
+    history: tuple[float, ...] = ()
+    """The log-likelihood a frame that each round found."""
+    previous: Hmm | None = None
+    """The model that the last round measured, unless it has been split since."""
+    rounds_at_size: int = 0
+    splits: int = 0
+    left_out: tuple[LeftOut, ...] = ()
+    stopped: StopReason | None = None
+
+
+@component
+class HmmTrainer(Trainer[Hmm, Corpus]):
+    """Re-estimates an HMM in rounds, and splits its mixtures as far as the data can bear.
+
+    A subclass says how frames are given to components, in `collect`.
+    """
+
+    max_components: Annotated[int, Field(ge=1, le=1024)] = 16
+    """The most Gaussians in one state."""
+
+    frames_per_component: Annotated[float, Field(gt=0)] = 60.0
+    """A state gets one Gaussian for this many of its frames."""
+
+    split_every: Annotated[int, Field(ge=1)] = 3
+    """Rounds before each doubling of the mixtures."""
+
+    max_iterations: Annotated[int, Field(ge=1)] = 8
+    """The most rounds at the final size."""
+
+    tolerance: Annotated[float, Field(ge=0)] = 0.02
+    """Training has converged when a round gains less log-likelihood a frame than this."""
+
+    variance_floor: Annotated[float, Field(ge=1e-8, le=1)] = 0.01
+    """The lowest variance, as a share of the variance of all frames."""
+
+    variance_prior: Annotated[float, Field(ge=0, le=1e9)] = 20.0
+    """Draws each variance towards the mean of all, with the weight of this many frames."""
+
+    beam: Annotated[float, Field(gt=0)] = 200.0
+    """In a long utterance, paths this many nats below the best are dropped. A failure is retried wider."""
+
+    n_jobs: Jobs = None
+    """Threads; -1 for one a core. The model does not depend on it."""
+
+    @abstractmethod
+    def collect(self, model: Hmm, corpus: Corpus) -> Statistics:
+        """One pass over the data."""
+
+    def train(self, model: Hmm, data: Corpus) -> tuple[Hmm, TrainingReport]:
+        self.validate()
+        model.check("model")
+        for progress in track(self.rounds(Progress(model), data), "Training"):
+            model = progress.model
+        assert progress.stopped is not None
+        return model, TrainingReport(
+            "log-likelihood a frame",
+            list(progress.history),
+            progress.stopped,
+            list(progress.left_out),
+            {"states": model.mixtures.n_states, "components": model.mixtures.n_components},
+        )
+
+    def rounds(self, progress: Progress, corpus: Corpus) -> Iterator[Progress]:
+        """The progress after each round. Going on from any of them gives the same model."""
+        while progress.stopped is None:
+            progress = self._advance(progress, self.collect(progress.model, corpus))
+            yield progress
+
+    def _advance(self, progress: Progress, statistics: Statistics) -> Progress:
+        if not statistics.n_frames:
+            cause = [f"; {entry.input}: {entry.reason}" for entry in statistics.left_out[:1]]
+            raise InputError("no utterance can be used for training" + "".join(cause))
+        likelihood = statistics.log_likelihood / statistics.n_frames
+        left_out = tuple(statistics.left_out)
+        # Likelihoods compare only over the same utterances.
+        comparable = progress.previous is not None and left_out == progress.left_out
+        gain = likelihood - progress.history[-1] if comparable else np.inf
+        measured, previous = progress.model, progress.previous
+        updated = update_model(measured, statistics, self.variance_floor, self.variance_prior)
+        progress = replace(
+            progress,
+            model=updated,
+            history=(*progress.history, likelihood),
+            previous=measured,
+            rounds_at_size=progress.rounds_at_size + 1,
+            left_out=left_out,
+        )
+        sizes = self._sizes(progress, measured.mixtures.sum_by_state(statistics.counts))
+        if sizes.sum() > (1 + _LEAST_GROWTH) * measured.mixtures.n_components:
+            if progress.rounds_at_size < self.split_every:
+                return progress
+            grown = replace(updated, mixtures=split_components(updated.mixtures, sizes))
+            return replace(progress, model=grown, previous=None, rounds_at_size=0, splits=progress.splits + 1)
+        if gain < -_ROUNDING and previous is not None:
+            return replace(progress, model=previous, stopped="objective-worsened")
+        # The halves of a split drift apart slowly at first, which must not pass for convergence.
+        if gain < self.tolerance and (not progress.splits or progress.rounds_at_size > self.split_every):
+            return replace(progress, stopped="converged")
+        if progress.rounds_at_size >= self.max_iterations:
+            return replace(progress, stopped="iteration-cap")
+        return progress
+
+    def _sizes(self, progress: Progress, state_frames: Floats) -> Integers:
+        """(G,) how many components each state should have next."""
+        sizes = progress.model.mixtures.sizes
+        if progress.splits >= ceil(log2(self.max_components)):
+            return sizes
+        wanted = np.minimum(state_frames / self.frames_per_component, self.max_components).astype(np.intp)
+        return np.clip(wanted, sizes, 2 * sizes)
+
+    def _run(self, one_pass: Pass, corpus: Corpus) -> Statistics:
+        total = Statistics.create(one_pass.model.mixtures)
+        for part in map_in_order(one_pass.collect, corpus, self.n_jobs):
+            total += part
+        return total
+
+
+@component
+class BaumWelchTrainer(HmmTrainer):
+    """Trains on all paths through each utterance, each weighted by its probability."""
+
+    def collect(self, model: Hmm, corpus: Corpus) -> Statistics:
+        return self._run(Pass(model, summed=True, beam=self.beam), corpus)
+
+
+@component
+class ViterbiTrainer(HmmTrainer):
+    """Trains on the best path through each utterance."""
+
+    search: SearchStrategy | None = None
+    """If set, it finds each state's best Gaussian, which takes the whole frame. Otherwise a state's
+    Gaussians share the frame, and only the states of the utterance are scored, which is faster."""
+
+    def collect(self, model: Hmm, corpus: Corpus) -> Statistics:
+        if self.search is None:
+            return self._run(Pass(model, summed=False, beam=self.beam), corpus)
+        sample = next(example.frames for chunk in corpus for example in chunk)
+        return self._run(SearchPass(model, self.search, sample, beam=self.beam), corpus)
