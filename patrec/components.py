@@ -42,7 +42,7 @@ class Component(BaseEstimator):
     """
 
     runtime_settings: ClassVar[tuple[str, ...]] = ()
-    """Settings that may change after training, as with `patrec predict --set`."""
+    """Settings that may change after training, as with `patrec predict --set`. `restore` then runs again."""
 
     state_version: ClassVar[int] = 1
     """Raise it, and write `upgrade_state`, when the learned attributes change."""

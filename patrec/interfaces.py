@@ -257,6 +257,10 @@ class Recognizer(Component, ABC):
         Raises `InputError` if the file cannot be used.
         """
 
+    def format_prediction(self, prediction: dict[str, Any]) -> str:
+        """What `patrec predict` prints for one of those objects, without `--json`."""
+        return str(prediction["text"])
+
     @abstractmethod
     def evaluate_path(self, data: Path) -> Evaluation:
         """Measure the model on the file or folder given as DATA."""

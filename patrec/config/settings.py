@@ -68,6 +68,13 @@ class Declaration:
         factory = self.field.default_factory
         return self.field.default if factory is dataclasses.MISSING else factory()
 
+    def accepts(self, value: Any) -> bool:
+        try:
+            self.coerce(value)
+        except ConfigError:
+            return False
+        return True
+
     def coerce(self, value: Any) -> Any:
         """`value` in the declared type: a list may become a tuple, say, but text never a number."""
         value = value.item() if isinstance(value, np.generic) else value

@@ -6,9 +6,16 @@ from patrec.plugins.hooks import hookimpl
 @hookimpl
 def patrec_components() -> dict[str, str]:
     return {
+        "mfcc": "patrec.audio:MFCC",
+        "lpc-cepstrum": "patrec.audio:LPCCepstrum",
+        "parcor": "patrec.audio:Parcor",
+        "autocorrelation": "patrec.audio:Autocorrelation",
+        "filter-bank": "patrec.audio:FilterBank",
         "gaussian": "patrec.search.sources:GaussianSource",
         "euclidean": "patrec.search.sources:EuclideanSource",
         "city-block": "patrec.search.sources:CityBlockSource",
         "exhaustive": "patrec.search.exhaustive:ExhaustiveSearch",
         "blocked": "patrec.search.blocked.strategy:BlockedSearch",
+        "nearest": "patrec.search.nearest:NearestSearch",
+        "nearest-transformer": "patrec.search.nearest:NearestSearchTransformer",
     }

@@ -76,10 +76,15 @@ class Registry:
             rivals = " and ".join(repr(plugin.name) for plugin in owners)
             raise PluginError(f"the {kind} {name!r} is claimed by the plugins {rivals}; uninstall one")
         if not owners:
-            message = f"unknown {kind} {name!r}; {suggest(name, self.names(kind))}"
-            faults = [f"plugin {p.name!r}: {fault}" for p in self.plugins.values() for fault in p.faults]
-            raise ConfigError(f"{message} ({'; '.join(faults)})" if faults else message)
+            raise ConfigError(
+                f"unknown {kind} {name!r}; {suggest(name, self.names(kind))}{self.fault_note()}"
+            )
         return owners[0]
+
+    def fault_note(self) -> str:
+        """For the end of a message about a missing name, which a faulty plugin may have meant to offer."""
+        faults = [f"plugin {p.name!r}: {fault}" for p in self.plugins.values() for fault in p.faults]
+        return f" ({'; '.join(faults)})" if faults else ""
 
     def get(self, kind: Kind, name: str) -> Any:
         """What a name stands for, imported if need be."""
@@ -109,6 +114,15 @@ class Registry:
                 yield name, self.get("component", name)
             except PluginError:
                 continue
+
+    def import_faults(self, plugin: Plugin) -> Iterator[str]:
+        """What goes wrong when everything that a plugin offers is imported."""
+        for kind in KINDS:
+            for name in plugin.offers[kind]:
+                try:
+                    self.get(kind, name)
+                except PluginError as error:
+                    yield str(error)
 
     def name_of(self, cls: type) -> str:
         """The name under which a component class is registered."""

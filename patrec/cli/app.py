@@ -1,0 +1,118 @@
+"""The program's entry: it finds the command, and turns warnings and errors into lines and a status."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import entry_points
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from patrec import __version__
+from patrec.cli.commands import COMMANDS
+from patrec.cli.output import print_note
+from patrec.errors import ConfigError, OutputError, PatrecError, PatrecWarning, SkippedInputWarning, suggest
+from patrec.plugins import Registry, get_registry
+from patrec.progress import show_progress
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command and exit: with 0, with 1 if any input failed, or with 2 for a wrong call."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    options = arguments[: arguments.index("--")] if "--" in arguments else arguments
+    if debug := "--debug" in options:
+        arguments.remove("--debug")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        sys.exit(_run(arguments))
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except Exception as error:
+        if debug:
+            raise
+        print_note(f"error: {_explain(error)}")
+        sys.exit(2 if isinstance(error, ConfigError | OutputError) else 1)
+
+
+def _run(arguments: list[str]) -> int | str:
+    skipped = []
+
+    def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
+        if issubclass(category, SkippedInputWarning):
+            skipped.append(message)
+        print_note(f"{'skipped' if issubclass(category, SkippedInputWarning) else 'warning'}: {message}")
+
+    with warnings.catch_warnings(), show_progress():
+        warnings.simplefilter("default", PatrecWarning)
+        warnings.simplefilter("always", SkippedInputWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        try:
+            _app(next((word for word in arguments if not word.startswith("-")), None))(arguments, "patrec")
+        except SystemExit as stop:
+            if stop.code:
+                return stop.code
+    return 1 if skipped else 0
+
+
+def _app(command: str | None) -> typer.Typer:
+    """The core's commands, and a plugin's only if it is the one called."""
+    app = typer.Typer(
+        callback=_patrec,
+        epilog=_plugin_commands() if command is None else None,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    commands: dict[str, Any] = dict(COMMANDS)
+    if command is not None and command not in commands:
+        registry = get_registry()
+        if command not in registry.names("command"):
+            hint = suggest(command, [*commands, *registry.names("command")])
+            raise ConfigError(f"unknown command {command!r}; {hint}{registry.fault_note()}")
+        commands[command] = registry.get("command", command)
+    for name, target in commands.items():
+        if isinstance(target, typer.Typer):
+            app.add_typer(target, name=name)
+        else:
+            app.command(name)(target)
+    return app
+
+
+def _plugin_commands() -> str:
+    """Only the plugins that ship with patrec are asked, since another may be slow to import."""
+    bundled = Registry()
+    for entry in entry_points(group="patrec"):
+        if entry.dist and entry.dist.name == "patrec":
+            bundled.register(entry.value, entry.name)
+    return (
+        f"Plugins add these commands: {', '.join(bundled.names('command'))}. `patrec plugins` lists any more."
+    )
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"patrec {__version__}")
+        raise typer.Exit
+
+
+def _patrec(
+    debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Classic pattern recognition that is small, exact and very fast on a CPU."""
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, PatrecError):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return f"unexpected {type(error).__name__}: {error} (--debug shows where)"

@@ -1,0 +1,14 @@
+"""The core's commands, one a module. Each imports the library only when it runs, to keep `--help` fast."""
+
+from patrec.cli.commands import config, demo, evaluate, inspect, plugins, predict, schema, train
+
+COMMANDS = {
+    "train": train.train,
+    "predict": predict.predict,
+    "evaluate": evaluate.evaluate,
+    "inspect": inspect.inspect,
+    "config": config.config,
+    "schema": schema.schema,
+    "plugins": plugins.plugins,
+    "demo": demo.demo,
+}

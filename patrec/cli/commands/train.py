@@ -1,0 +1,28 @@
+from typing import Annotated
+
+from typer import Argument
+
+from patrec.cli import options
+from patrec.cli.output import print_note
+from patrec.errors import ConfigError
+from patrec.files import check_output
+
+
+def train(
+    config: Annotated[
+        str, Argument(metavar="CONFIG", help="A preset, such as words, or a TOML or JSON file.")
+    ],
+    data: options.Data,
+    output: options.Output,
+    overrides: options.Overrides = None,
+    force: options.Force = False,
+) -> None:
+    """Train a model on DATA and save it."""
+    check_output(output, force=force)
+    from patrec import Recognizer, assemble, save
+
+    model = assemble(config, overrides or ())
+    if not isinstance(model, Recognizer):
+        raise ConfigError(f"{config}: describes a part ({type(model).__name__}), not a whole recogniser")
+    save(model.fit_path(data), output, force=force)
+    print_note(f"Wrote {output} ({output.stat().st_size:,} bytes).")

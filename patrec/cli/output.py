@@ -1,0 +1,104 @@
+"""What commands print: results on standard output, everything else on standard error."""
+
+import json
+import math
+import re
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from patrec.errors import InputError, skip_input
+from patrec.progress import track
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: object) -> str:
+    """Users' text with its control characters spelt out, so that it cannot steer the terminal."""
+    return _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", str(text))
+
+
+def print_note(message: object) -> None:
+    """One line on standard error."""
+    print(" ".join(printable(message).splitlines()), file=sys.stderr, flush=True)
+
+
+def print_json(value: Any) -> None:
+    """One line of strict JSON, in which NaN and infinity are null."""
+    print(json.dumps(_jsonable(value), ensure_ascii=False), flush=True)
+
+
+def print_facts(facts: Mapping[str, Any], indent: int = 0) -> None:
+    """A line for each name and value; nested ones are indented."""
+    for name, value in facts.items():
+        label = f"{' ' * indent}{printable(name)}:"
+        if isinstance(value, Mapping):
+            print(label)
+            print_facts(value, indent + 2)
+        else:
+            print(label, _cell(value))
+
+
+def print_table(title: str, rows: Sequence[Mapping[str, Any]]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    print(f"\n{printable(title)}:{'' if rows else ' none'}")
+    if not rows:
+        return
+    table = Table(box=None)
+    for name, value in rows[0].items():
+        justify: Any = "right" if isinstance(value, int | float) else "left"
+        table.add_column(Text(printable(name)), justify=justify, overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(_cell(row.get(name))) for name in rows[0]))
+    Console(width=None if sys.stdout.isatty() else 1000).print(table)
+
+
+def each_input(
+    inputs: Sequence[str],
+    work: Callable[[str], Iterable[Mapping[str, Any]]],
+    *,
+    as_json: bool,
+    line: Callable[[Any], str],
+) -> None:
+    """Print the results of `work` on each input. A bad input is named, and the others are still done.
+
+    line: the text for one result. With several inputs, the input's name and a tab go before it.
+    """
+    # On a terminal the results show the progress themselves, and a bar would be drawn over them.
+    for name in inputs if sys.stdout.isatty() or len(inputs) == 1 else track(inputs, "Inputs"):
+        try:
+            for result in work(name):
+                if as_json:
+                    print_json({"input": name, **result})
+                else:
+                    print(
+                        printable(f"{name}\t{line(result)}" if len(inputs) > 1 else line(result)), flush=True
+                    )
+        except InputError as error:
+            if as_json:
+                print_json({"input": name, "error": str(error)})
+            skip_input(error)
+
+
+def _cell(value: Any) -> str:
+    value = _jsonable(value)
+    if isinstance(value, list):
+        return ", ".join(map(_cell, value))
+    if isinstance(value, float):
+        return f"{value:.4g}" if abs(value) < 100 else f"{value:.2f}"
+    return "-" if value is None else printable(value)
+
+
+def _jsonable(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _jsonable(member) for key, member in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(member) for member in value]
+    if hasattr(value, "tolist"):  # from NumPy
+        return _jsonable(value.tolist())
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if isinstance(value, str | int | float | None) else str(value)

@@ -1,0 +1,5 @@
+"""Exact search over scores that are sums over dimensions."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

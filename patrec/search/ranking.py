@@ -1,0 +1,66 @@
+"""The N best so far, for one input: a heap in two arrays, with the worst at its root."""
+
+import numpy as np
+
+from patrec.arrays import Booleans, Floats, Integers
+from patrec.kernels import kernel
+
+NOBODY = np.iinfo(np.int64).max
+"""The item in a place that is still empty. It loses every tie, even at `-inf`."""
+
+
+def empty_rankings(n_inputs: int, n_best: int) -> tuple[Integers, Floats]:
+    return np.full((n_inputs, n_best), NOBODY), np.full((n_inputs, n_best), -np.inf)
+
+
+@kernel(inline=True, allocates=False)
+def beats(score: float, item: int, other_score: float, other: int) -> bool:
+    return (score > other_score) | ((score == other_score) & (item < other))
+
+
+@kernel(allocates=False)
+def _sink(indices: Integers, scores: Floats, size: int, place: int, item: int, score: float) -> None:
+    """Put an item at `place`, in the stead of a worse one, and mend the heap below it."""
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        if child + 1 < size and beats(scores[child], indices[child], scores[child + 1], indices[child + 1]):
+            child += 1
+        if not beats(score, item, scores[child], indices[child]):
+            break
+        indices[place], scores[place] = indices[child], scores[child]
+        place = child
+    indices[place], scores[place] = item, score
+
+
+@kernel(allocates=False)
+def offer(indices: Integers, scores: Floats, groups: Integers, item: int, score: float) -> None:
+    """Keep an item if it is among the best. Unless `groups` is empty, only one of a group is kept."""
+    if not beats(score, item, scores[0], indices[0]):
+        return
+    place = np.int64(0)  # not a literal, for which numba would compile _sink once more
+    if len(groups):
+        for rival in range(len(indices)):
+            if indices[rival] != NOBODY and groups[indices[rival]] == groups[item]:
+                if not beats(score, item, scores[rival], indices[rival]):
+                    return
+                place = rival
+    _sink(indices, scores, len(indices), place, item, score)
+
+
+@kernel(allocates=False)
+def sort_ranking(indices: Integers, scores: Floats) -> None:
+    """Turn the heap into a list, best first."""
+    for size in range(len(indices) - 1, 0, -1):
+        item, score = indices[size], scores[size]
+        indices[size], scores[size] = indices[0], scores[0]
+        _sink(indices, scores, size, np.int64(0), item, score)
+
+
+@kernel(allocates=False)
+def rank_table(table: Floats, mask: Booleans, groups: Integers, indices: Integers, scores: Floats) -> None:
+    """Fill empty (n, N) rankings from an (n, M) table of full scores."""
+    for row in range(len(table)):
+        for item in range(table.shape[1]):
+            if table[row, item] >= scores[row, 0] and (len(mask) == 0 or mask[item]):
+                offer(indices[row], scores[row], groups, item, table[row, item])
+        sort_ranking(indices[row], scores[row])
