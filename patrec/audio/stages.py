@@ -53,8 +53,9 @@ class RunningMean:
 
     def __init__(self, width: int, span: int, prior: Floats | None, weight: int) -> None:
         self._span = span
-        self._prior, self._weight = (np.zeros(width), 0) if prior is None else (prior, weight)
-        self._totals = np.zeros((span, width))  # the sums of all frames up to each of the last `span`
+        self._prior: Floats = np.zeros(width) if prior is None else prior
+        self._weight = 0 if prior is None else weight
+        self._totals: Floats = np.zeros((span, width))  # the sums up to each of the last `span` frames
         self._seen = 0
 
     def push(self, frames: Floats, last: bool = False, /) -> Floats:

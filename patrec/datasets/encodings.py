@@ -21,7 +21,7 @@ def marked_encoding(head: bytes) -> str | None:
         if head.startswith(mark):
             return encoding
     even, odd = head[0:4096:2].count(0), head[1:4096:2].count(0)
-    if max(even, odd) > 4 * min(even, odd) and max(even, odd) > len(head[:4096]) / 100:
+    if max(even, odd) > 4 * min(even, odd) + 1 and max(even, odd) > len(head[:4096]) / 100:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 

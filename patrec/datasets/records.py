@@ -61,6 +61,8 @@ def _split_quoted(path: Path, text: str, delimiter: str, *, strict: bool) -> Ite
 
 def _find_delimiter(sample: str) -> str:
     """The delimiter that gives the most rows of one width."""
+    if between_quotes := re.match(rf'"[^"\n]*"([{_DELIMITERS}])"', sample):
+        return between_quotes[1]
 
     def agreement(delimiter: str) -> float:
         try:

@@ -127,7 +127,7 @@ def read_table(
     """
     file = Path(path)
     text = read_text(file, encoding=encoding)
-    if re.match(r'\s*(\[\s*)?\{\s*["}]', text):
+    if file.suffix.lower() == ".jsonl" or re.match(r'\s*(\[\s*)?\{\s*["}]', text):
         keys, records = split_json(file, text)
         return Table(file, keys, [row for _, row in records], [line for line, _ in records], True, None)
 
