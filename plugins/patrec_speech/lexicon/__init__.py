@@ -1,0 +1,7 @@
+"""Words: how transcripts are cut into them, and how they are pronounced."""
+
+from patrec_speech.lexicon.dictionary import read_dictionary
+from patrec_speech.lexicon.pronunciations import Lexicon, Pronunciation, summarize
+from patrec_speech.lexicon.tokens import Token, fold, tokenize
+
+__all__ = ["Lexicon", "Pronunciation", "Token", "fold", "read_dictionary", "summarize", "tokenize"]

@@ -1,0 +1,159 @@
+"""The lexicon: from a word to the ways in which it is said."""
+
+import itertools
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from patrec.arrays import Integers, expect_array
+from patrec.errors import InputError, warn
+from patrec_speech.lexicon.tokens import fold, is_mark, is_punctuation
+
+Pronunciation = tuple[str, ...]
+
+MAX_PHONES = 200
+"""In one pronunciation."""
+_MAX_COMPOUNDS = 8
+_STRESS = re.compile(r"[0-2]$|[ˈˌ]")
+
+
+@dataclass(frozen=True, eq=False)
+class Lexicon:
+    """Pronunciations by word, whatever its letter case. They are packed, since there may be a million."""
+
+    phones: list[str]
+    text: Integers
+    """UTF-8 bytes: the folded word of each pronunciation, a line each. A word's lines follow one another."""
+    offsets: Integers
+    """(N + 1,) pronunciation n is `sounds[offsets[n] : offsets[n + 1]]`."""
+    sounds: Integers
+    """Indices into `phones`."""
+    spelled: bool = False
+    """The phones are letters, so a word that is not listed is pronounced as it is written."""
+
+    @classmethod
+    def from_mapping(cls, entries: Mapping[str, Iterable[Sequence[str]]], *, spelled: bool = False) -> Self:
+        """From each word's alternative phone sequences."""
+        merged: dict[str, dict[Pronunciation, None]] = {}
+        for word, alternatives in entries.items():
+            merged.setdefault(fold(word), {}).update(dict.fromkeys(map(tuple, alternatives)))
+        rows = [row for alternatives in merged.values() for row in alternatives]
+        phones = sorted({phone for row in rows for phone in row})
+        numbers = {phone: number for number, phone in enumerate(phones)}
+        lines = "".join(f"{word}\n" * len(alternatives) for word, alternatives in merged.items())
+        lexicon = cls(
+            phones,
+            np.frombuffer(lines.encode(), np.uint8),
+            np.cumsum([0, *map(len, rows)], dtype=np.int32),
+            np.array([numbers[phone] for row in rows for phone in row], np.min_scalar_type(len(phones))),
+            spelled,
+        )
+        lexicon.check()
+        return lexicon
+
+    @classmethod
+    def from_spelling(cls, words: Iterable[str]) -> Self:
+        """Pronounce words by their letters, in any script."""
+        return cls.from_mapping({word: [letters] for word in words if (letters := spell(word))}, spelled=True)
+
+    @cached_property
+    def _words(self) -> list[str]:
+        return self.text.tobytes().decode(errors="replace").split("\n")[:-1]
+
+    @cached_property
+    def _first_rows(self) -> dict[str, int]:
+        return dict(zip(reversed(self._words), reversed(range(len(self._words))), strict=True))
+
+    def __len__(self) -> int:
+        return len(self._first_rows)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    @property
+    def words(self) -> list[str]:
+        """The listed words, folded."""
+        return list(dict.fromkeys(self._words))
+
+    def pronounce(self, word: str) -> list[Pronunciation]:
+        """A word's alternatives; none if it is unknown. A hyphenated word may be said part by part."""
+        key = fold(word)
+        if listed := self._listed(key):
+            return listed
+        if self.spelled:
+            letters = spell(key)
+            return [letters] if 0 < len(letters) <= MAX_PHONES and set(letters) <= set(self.phones) else []
+        if listed := self._listed(f"{key}.") or self._listed(f"'{key}") or self._listed(f"{key}'"):
+            return listed  # a transcript's word has lost the punctuation at its ends
+        compounds = itertools.product(*(self._listed(part) for part in re.split("[-_]", key)))
+        joined = (sum(parts, ()) for parts in itertools.islice(compounds, _MAX_COMPOUNDS))
+        return [phones for phones in joined if len(phones) <= MAX_PHONES]
+
+    def _listed(self, key: str) -> list[Pronunciation]:
+        row, found = self._first_rows.get(key, len(self._words)), []
+        while row < len(self._words) and self._words[row] == key:
+            sounds = self.sounds[self.offsets[row] : self.offsets[row + 1]].tolist()
+            found.append(tuple([self.phones[sound] for sound in sounds]))
+            row += 1
+        return found
+
+    def updated(self, other: "Lexicon") -> Self:
+        """With the words of `other` added; its pronunciations replace those given here."""
+        entries = {word: lexicon._listed(word) for lexicon in (self, other) for word in lexicon.words}
+        return self.from_mapping(entries, spelled=self.spelled)
+
+    def for_phones(self, phones: Collection[str], name: str = "the dictionary") -> Self:
+        """Fit the pronunciations to a model's phones, and warn once of all that this changed.
+
+        Letter case and stress marks give way. A pronunciation with any other foreign phone is dropped.
+        """
+        foreign = [phone for phone in self.phones if phone not in phones]
+        if not foreign:
+            return self
+        by_case = {phone.lower(): phone for phone in phones}
+        renamed = {p: by_case.get(p.lower()) or by_case.get(_STRESS.sub("", p.lower())) for p in foreign}
+        lacking = [phone for phone in foreign if renamed[phone] is None]
+        entries = {
+            word: [[renamed.get(p) or p for p in row] for row in self._listed(word) if set(row).isdisjoint(lacking)]
+            for word in self.words
+        }
+        notes = []
+        if changes := [f"{phone} as {new}" for phone, new in renamed.items() if new]:
+            notes.append(f"read {summarize(changes, 'phone')}")
+        if lacking:
+            lost = [word for word, rows in entries.items() if not rows]
+            notes.append(f"the model lacks {summarize(lacking, 'phone')}, which rules out {summarize(lost, 'word')}")
+        if not any(entries.values()):
+            raise InputError(f"{name}: {notes[-1]}; the model has {summarize(list(phones), 'phone')}")
+        warn(f"{name}: {'; '.join(notes)}")
+        return self.from_mapping(entries, spelled=self.spelled)
+
+    def check(self) -> None:
+        """Raise `InputError` unless the arrays agree."""
+        expect_array("lexicon.text", self.text, (None,), kind="u")
+        expect_array("lexicon.sounds", self.sounds, (None,), below=len(self.phones))
+        expect_array("lexicon.offsets", self.offsets, (len(self._words) + 1,), below=len(self.sounds) + 1)
+        lengths = np.diff(self.offsets.astype(np.int64))
+        if (wrong := np.flatnonzero((lengths < 1) | (lengths > MAX_PHONES))).size:
+            word, length = self._words[wrong[0]], lengths[wrong[0]]
+            raise InputError(f"the word {word[:40]!r} has {length} phones; a word takes 1 to {MAX_PHONES}")
+
+
+def spell(word: str) -> Pronunciation:
+    """A word's letters. A Hangul syllable gives its two or three, and a mark such as `[noise]` is one."""
+    key = fold(word)
+    if is_mark(key):
+        return (key,)
+    parts = (unicodedata.normalize("NFD", letter) if "가" <= letter <= "힣" else letter for letter in key)
+    return tuple(letter for letter in "".join(parts) if not is_punctuation(letter))
+
+
+def summarize(examples: Sequence[str], noun: str) -> str:
+    """A count with the first few examples, such as "7 words (a, b, c, d, e, ...)"."""
+    shown = [example[:40] for example in examples[:5]] + ["..."] * (len(examples) > 5)
+    return f"{len(examples):,} {noun}{'s' * (len(examples) != 1)}" + f" ({', '.join(shown)})" * bool(shown)
