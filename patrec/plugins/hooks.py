@@ -54,3 +54,12 @@ def patrec_estimate_language_model(
 ) -> "LanguageModelStore | None":
     """Estimate an N-gram model from lists of tokens, stored at `path` or else held in memory."""
     raise NotImplementedError
+
+
+@hookspec(firstresult=True)
+def patrec_convert_language_model(source: Path, path: Path, bits: int | None) -> "LanguageModelStore | None":
+    """Write the model in `source` at `path`, in a form that is read as it is needed, and open that.
+
+    `bits` asks for quantised values. Return `None` if `source` is in none of the plugin's formats.
+    """
+    raise NotImplementedError

@@ -1,0 +1,79 @@
+"""Bit fields in byte arrays. Bit 0 is the lowest bit of the first byte."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from patrec.arrays import Array
+from patrec.kernels import kernel
+
+SLACK = 8
+"""Bytes that must follow the last field of an array, since every access moves eight."""
+
+_INT64 = ir.IntType(64)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), _INT64.as_pointer())
+
+
+@intrinsic
+def _load(_typing: Any, data: Any, byte: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=1)
+
+    return types.int64(data, types.uint64), generate
+
+
+@intrinsic
+def _store(_typing: Any, data: Any, byte: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature, args), align=1)
+
+    return types.void(data, types.uint64, types.int64), generate
+
+
+@intrinsic
+def move_bytes(_typing: Any, data: Any, target: Any, source: Any, count: Any) -> Any:
+    """C's `memmove` within one array."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        cgutils.raw_memmove(builder, builder.gep(data, [args[1]]), builder.gep(data, [args[2]]), args[3], 1)
+
+    return types.void(data, types.int64, types.int64, types.int64), generate
+
+
+@intrinsic
+def count_ones(_typing: Any, value: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, signature, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def as_float32(_typing: Any, value: Any) -> Any:
+    """The float whose bits are the low 32 of an integer."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(builder.trunc(args[0], ir.IntType(32)), ir.FloatType())
+
+    return types.float32(types.int64), generate
+
+
+@kernel(inline=True, allocates=False)
+def read_bits(data: Array, position: int, width: int) -> int:
+    """A field of up to 56 bits. A position outside the array reads its end, so no file can do harm."""
+    byte = min(np.uint64(position >> 3), np.uint64(len(data) - SLACK))
+    return (_load(data, byte) >> (position & 7)) & ((1 << width) - 1)
+
+
+@kernel(inline=True, allocates=False)
+def write_bits(data: Array, position: int, width: int, value: int) -> int:
+    """Put a field of up to 56 bits where there are zeros. Returns the position after it."""
+    byte = np.uint64(position >> 3)
+    _store(data, byte, _load(data, byte) | (value & ((1 << width) - 1)) << (position & 7))
+    return position + width

@@ -1,0 +1,180 @@
+"""Finding the way through blocks, as docs/ngram-format.md lays them out.
+
+Nothing here trusts the bytes: `read_bits` stays inside the array and every loop is bounded. A page
+that is not in memory ends the work with `-1 - page`; the caller reads it and asks again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from patrec.arrays import Array
+from patrec.kernels import kernel
+from patrec_ngram.bits import as_float32, count_ones, read_bits
+from patrec_ngram.quantize import FLOAT_BITS
+
+KINDS = ("none", "single", "shared", "outside")
+"""Where the continuations of an N-gram are."""
+NONE, SINGLE, SHARED, OUTSIDE = range(len(KINDS))
+
+WIDTH_BITS = 4
+"""A block starts with the width of its counts and pointers, or with 0 if it is an index of parts."""
+PART_COUNT_BITS = 28
+ADDRESS_BITS = 48
+OFFSET_BITS = 16
+"""An address is a page's number, above the block's offset in that page."""
+NO_BLOCK = -1
+
+_KINDS_A_READ = 28
+_LOW_BITS = 0x55555555555555
+
+
+class Trie(NamedTuple):
+    """All that a query needs."""
+
+    order: int
+    word_bits: int
+    value_bits: int
+    unigrams: Array
+    """(V, 2) log10 probability and back-off."""
+    addresses: Array
+    """(V,) where each word's block is, or `NO_BLOCK`."""
+    codebooks: Array
+    memory: Array
+    places: Array
+    """Where each page is in `memory`, or -1."""
+    used: Array
+    """Set for each page that a query touches."""
+    lookups: Array
+    """(1,) how often a page was asked for."""
+
+
+Span = tuple[int, int, int, int]
+"""The continuations of an N-gram: their level's bit position, its block's width, the first entry and
+the one past the last. If they are in another block, its address and a width of 0."""
+
+
+@kernel(inline=True, allocates=False)
+def span_of_word(trie: Trie, word: int) -> Span:
+    address = trie.addresses[word]
+    return (address, 0, 0, 0 if address == NO_BLOCK else 1)
+
+
+@kernel(inline=True, allocates=False)
+def is_empty(span: Span) -> bool:
+    return span[2] >= span[3]
+
+
+@kernel(inline=True, allocates=False)
+def _locate(trie: Trie, address: int) -> int:
+    page = np.uint64(address >> OFFSET_BITS)
+    if page >= np.uint64(len(trie.places)) or trie.places[page] < 0:
+        return -1 - (address >> OFFSET_BITS)
+    trie.used[page] = 1
+    trie.lookups[0] += 1
+    return 8 * (trie.places[page] + (address & ((1 << OFFSET_BITS) - 1)))
+
+
+@kernel(inline=True, allocates=False)
+def _last_not_above(memory: Array, first: int, stride: int, bits: int, low: int, high: int, word: int) -> int:
+    """Binary search among entries that start with a word. Gives `low` if all are above."""
+    count = high - low
+    while count > 1:
+        half = count >> 1
+        low += half if read_bits(memory, first + (low + half) * stride, bits) <= word else 0
+        count -= half
+    return low
+
+
+@kernel(inline=True, allocates=False)
+def enter(trie: Trie, span: Span, word: int) -> tuple[Span, int]:
+    """Follow a span into its block, or into the part of it where `word` would be.
+
+    Also returns the first word of the next part, or 0 if there is none.
+    """
+    if span[1] != 0:
+        return span, 0
+    memory, following = trie.memory, 0
+    at = _locate(trie, span[0])
+    if at >= 0 and read_bits(memory, at, WIDTH_BITS) == 0:
+        count = read_bits(memory, at + WIDTH_BITS, PART_COUNT_BITS)
+        first, stride = at + WIDTH_BITS + PART_COUNT_BITS, trie.word_bits + ADDRESS_BITS
+        part = _last_not_above(memory, first, stride, trie.word_bits, 0, count, word)
+        if part + 1 < count:
+            following = read_bits(memory, first + (part + 1) * stride, trie.word_bits)
+        at = _locate(trie, read_bits(memory, first + part * stride + trie.word_bits, ADDRESS_BITS))
+    if at < 0:
+        return (at, 0, 0, 0), 0
+    width = read_bits(memory, at, WIDTH_BITS)
+    return (at + WIDTH_BITS, width, 0, read_bits(memory, at + WIDTH_BITS, width)), following
+
+
+@kernel(inline=True, allocates=False)
+def _entries(trie: Trie, span: Span, length: int) -> tuple[int, int]:
+    """The position of a level's first entry, and the bits that each takes."""
+    if length == trie.order:
+        return span[0] + span[1], trie.word_bits + trie.value_bits
+    return span[0] + 3 * span[1], trie.word_bits + 2 * trie.value_bits
+
+
+@kernel(inline=True, allocates=False)
+def word_at(trie: Trie, span: Span, length: int, entry: int) -> int:
+    """The last word of an N-gram of `length` words."""
+    first, stride = _entries(trie, span, length)
+    return read_bits(trie.memory, first + entry * stride, trie.word_bits)
+
+
+@kernel(inline=True, allocates=False)
+def find_entry(trie: Trie, span: Span, length: int, word: int) -> int:
+    """The entry for a word in a span that has been entered, or -1."""
+    first, stride = _entries(trie, span, length)
+    entry = _last_not_above(trie.memory, first, stride, trie.word_bits, span[2], span[3], word)
+    return entry if word_at(trie, span, length, entry) == word else -1
+
+
+@kernel(inline=True, allocates=False)
+def values_at(trie: Trie, span: Span, length: int, entry: int) -> tuple[float, float]:
+    """An entry's log10 probability, which is NaN if it is only a context, and its back-off."""
+    first, stride = _entries(trie, span, length)
+    at = first + entry * stride + trie.word_bits
+    probability = read_bits(trie.memory, at, trie.value_bits)
+    backoff = read_bits(trie.memory, at + trie.value_bits, trie.value_bits)
+    if trie.value_bits == FLOAT_BITS:
+        values = as_float32(probability), as_float32(backoff)
+    else:
+        values = trie.codebooks[length - 2, 0, probability], trie.codebooks[length - 2, 1, backoff]
+    return values[0], values[1] if length < trie.order else np.float32(0)
+
+
+@kernel(inline=True, allocates=False)
+def _rank(memory: Array, kinds: int, entry: int, kind: int) -> int:
+    """How many earlier entries are of this kind. Counting them saves a pointer for each."""
+    rank = 0
+    for done in range(0, entry, _KINDS_A_READ):
+        bits = 2 * min(entry - done, _KINDS_A_READ)
+        differences = read_bits(memory, kinds + 2 * done, bits) ^ (kind * _LOW_BITS)
+        rank += count_ones(~(differences | differences >> 1) & _LOW_BITS & ((1 << bits) - 1))
+    return rank
+
+
+@kernel(inline=True, allocates=False)
+def continuations(trie: Trie, span: Span, length: int, entry: int) -> Span:
+    memory, (level, width, _, _) = trie.memory, span
+    if length == trie.order:
+        return (0, 0, 0, 0)
+    first, stride = _entries(trie, span, length)
+    count = read_bits(memory, level, width)
+    kinds = first + count * stride
+    kind = read_bits(memory, kinds + 2 * entry, 2)
+    if kind == NONE:
+        return (0, 0, 0, 0)
+    rank = _rank(memory, kinds, entry, kind)
+    pointers = kinds + 2 * count
+    addresses = pointers + (read_bits(memory, level + width, width) + 1) * width
+    if kind == OUTSIDE:
+        return (read_bits(memory, addresses + rank * ADDRESS_BITS, ADDRESS_BITS), 0, 0, 1)
+    below = addresses + read_bits(memory, level + 2 * width, width) * ADDRESS_BITS
+    if kind == SINGLE:
+        return (below, width, rank, rank + 1)
+    pointer = pointers + rank * width
+    return (below, width, read_bits(memory, pointer, width), read_bits(memory, pointer + width, width))

@@ -1,0 +1,90 @@
+"""The queries of a decoder, on states that are plain integers."""
+
+import operator
+from typing import Any
+
+import numpy as np
+
+from patrec.arrays import Array, Floats
+from patrec.errors import InputError
+from patrec.interfaces import Successors
+from patrec_ngram.pages import Pages
+from patrec_ngram.queries import BAD_STATE, BAD_WORD, step_states
+
+_FIRST_LISTING = 256
+
+
+class Stepper:
+    def __init__(self, pages: Pages) -> None:
+        self._pages = pages
+        self._order, self._word_bits = pages.trie.order, pages.trie.word_bits
+        self._n_words = len(pages.trie.addresses)
+        self._size = 8 * ((self._order - 1) * self._word_bits // 64 + 1)
+        """Bytes for a state, with its top bit to spare."""
+
+    def step(self, states: Any, words: Any) -> tuple[Floats, Array]:
+        ids = np.asarray(words)
+        if ids.ndim != 1 or len(ids) != len(states) or (len(ids) and ids.dtype.kind not in "iu"):
+            raise InputError(f"expected one integer word id for each of the {len(states)} states")
+        count, size = len(ids), self._size
+        # Eight bytes of slack follow both arrays of states.
+        given, following = np.zeros((2, count * size + 8), np.uint8)
+        try:
+            if size == 8:
+                given.view(np.int64)[:count] = states
+            else:
+                text = b"".join([operator.index(state).to_bytes(size, "little") for state in states])
+                given[: len(text)] = np.frombuffer(text, np.uint8)
+        except (TypeError, ValueError, OverflowError):
+            raise _foreign_state() from None
+        scores, progress = np.empty(count), np.zeros(1, np.int64)
+        work = np.empty(self._order, np.int32), np.empty((1, self._order, 2), np.float32)
+        ids = ids.astype(np.int64)
+        status = self._pages.run(step_states, progress, given, size, ids, *work, scores, following)
+        if status == BAD_STATE:
+            raise _foreign_state()
+        if status == BAD_WORD:
+            raise InputError(f"the word id {ids[progress[0]]} is not in 0..{self._n_words - 1}")
+        if size == 8:
+            return scores, following.view(np.int64)[:count]
+        pieces = following[:-8].view(f"V{size}").tolist()
+        return scores, np.array([int.from_bytes(piece, "little") for piece in pieces], object)
+
+    def successors(self, state: Any) -> Successors:
+        context = self._words_of(state)
+        if not context:
+            return Successors(
+                np.arange(self._n_words), self._pages.trie.unigrams[:, 0].astype(float), 0.0, None
+            )
+        pieces = list(self._pages.continuations(np.array([context], np.int32), _FIRST_LISTING))
+        found, values, backoff = pieces[-1]
+        if len(pieces) > 1:
+            found, values = (np.concatenate([piece[column] for piece in pieces]) for column in (0, 1))  # type: ignore[arg-type]
+        words, scores = found[:, 1].astype(np.intp), values[:, 0].astype(float)
+        listed = scores == scores  # NaN marks a word that is here only for its continuations.
+        shorter = int(state) & ((1 << self._word_bits * (len(context) - 1)) - 1)
+        return Successors(words[listed], scores[listed], backoff, shorter)
+
+    def distribution(self, state: Any) -> Floats:
+        """(V,) the log10 probability of every word."""
+        words, scores, backoff, shorter = self.successors(state)
+        if shorter is None:
+            return scores
+        lower = self.distribution(shorter) + backoff
+        lower[words] = scores
+        return lower
+
+    def _words_of(self, state: Any) -> list[int]:
+        if not isinstance(state, int | np.integer) or state >> self._word_bits * (self._order - 1):
+            raise _foreign_state()
+        state, words = int(state), []
+        while state:
+            state, field = divmod(state, 1 << self._word_bits)
+            if not 0 < field <= self._n_words:
+                raise _foreign_state()
+            words.append(field - 1)
+        return words[::-1]
+
+
+def _foreign_state() -> InputError:
+    return InputError("a state is not one of this store's; take states from start_state and step")

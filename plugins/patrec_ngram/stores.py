@@ -1,0 +1,251 @@
+"""The two stores. They share the format and every query, and differ in where the pages are."""
+
+import copy
+import io
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from patrec import LanguageModelStore, component, learned
+from patrec.arrays import Array, Floats
+from patrec.errors import ConfigError, InputError, ModelFileError
+from patrec.files import StrPath, atomic_write
+from patrec.interfaces import State, Successors
+from patrec_ngram.blocks import KINDS
+from patrec_ngram.pages import CacheStats, PageCache, Pages, hold_pages
+from patrec_ngram.scoring import TextScore, WordScore, score_batches, word_scores
+from patrec_ngram.states import Stepper
+from patrec_ngram.storefile import MAGIC, read_directory
+from patrec_ngram.vocabulary import START, UNKNOWN, split_tokens
+
+CACHE_MB = 256.0
+
+
+@component
+class NGramStore(LanguageModelStore):
+    """A back-off N-gram model. A state is a plain integer, and 0 is the empty context."""
+
+    path: Path | None = None
+    """The file that holds the model."""
+
+    @abstractmethod
+    def _open(self) -> Pages: ...
+
+    @cached_property
+    def pages(self) -> Pages:
+        """The open file. Its attributes are not part of the public interface."""
+        return self._open()
+
+    @cached_property
+    def _stepper(self) -> Stepper:
+        return Stepper(self.pages)
+
+    def fit(self, X: object = None, y: object = None) -> Self:
+        """Open the file now, which the first query would otherwise do."""
+        _ = self.pages
+        return self
+
+    def restore(self) -> None:
+        self.fit()
+
+    @property
+    def order(self) -> int:
+        return self.pages.trie.order
+
+    @property
+    def counts(self) -> list[int]:
+        """The number of N-grams of each order, from 1 up."""
+        return list(self.pages.directory.header.counts)
+
+    @property
+    def vocabulary(self) -> Sequence[str]:
+        return self.pages.directory.vocabulary
+
+    def word_id(self, word: str) -> int:
+        return max(self.pages.directory.vocabulary.find(word), UNKNOWN)
+
+    def start_state(self, *, sentence: bool = True) -> int:
+        return START + 1 if sentence and self.order > 1 else 0
+
+    def step(self, state: State, word: int) -> tuple[float, int]:
+        scores, states = self._stepper.step([state], [word])
+        return float(scores[0]), int(states[0])
+
+    def step_batch(self, states: Sequence[State] | Array, words: ArrayLike) -> tuple[Floats, Array]:
+        """The next states are int64 if `order - 1` word ids fit in 63 bits, and else Python integers."""
+        return self._stepper.step(states, words)
+
+    def successors(self, state: State) -> Successors:
+        return self._stepper.successors(state)
+
+    def score_sentences(self, lines: Iterable[str], *, bos: bool = True, eos: bool = True) -> Floats:
+        """(n,) the log10 probability of each sentence.
+
+        bos: start after `<s>`, and not in the empty context. eos: also predict `</s>`.
+        """
+        return np.concatenate([[], *(batch.totals for batch in score_batches(self.pages, lines, bos, eos))])
+
+    def score_words(self, sentence: str, *, bos: bool = True, eos: bool = True) -> list[WordScore]:
+        """Each token's log10 probability, the order that matched, and whether it is unknown."""
+        (batch,) = score_batches(self.pages, [sentence], bos, eos)
+        return word_scores(batch, 0, split_tokens(sentence, self.pages.directory.header.unit))
+
+    def score_text(self, lines: Iterable[str]) -> TextScore:
+        """The total over many sentences, with the perplexity and the count of unknown words."""
+        score = TextScore()
+        for batch in score_batches(self.pages, lines, True, True):
+            score = batch.add_to(score)
+        return score
+
+    def perplexity(self, lines: Iterable[str]) -> float:
+        """Over every word, known or not, and the end of every sentence."""
+        return self.score_text(lines).perplexity
+
+    def next_words(self, context: str = "", n_best: int = 10, *, bos: bool = True) -> list[tuple[str, float]]:
+        """The likeliest tokens after some text, with their log10 probabilities. Never `<s>` or `<unk>`."""
+        if n_best < 1:
+            raise ConfigError(f"n_best: expected 1 or more, not {n_best}")
+        state = self.start_state(sentence=bos)
+        for token in split_tokens(context, self.pages.directory.header.unit):
+            _, state = self.step(state, self.word_id(token))
+        scores = self._stepper.distribution(state)
+        scores[[UNKNOWN, START]] = -np.inf
+        floor = np.partition(scores, -n_best)[-n_best] if n_best < len(scores) else -np.inf
+        best = np.flatnonzero((scores >= floor) & (scores > -np.inf))
+        best = best[np.argsort(-scores[best], kind="stable")[:n_best]]
+        return [(self.vocabulary[word], float(scores[word])) for word in best]
+
+    def describe(self) -> dict[str, Any]:
+        directory = self.pages.directory
+        header, total = directory.header, sum(directory.header.counts)
+        shares = np.array(header.kinds, float) / max(sum(header.kinds), 1)
+        return {
+            "order": self.order,
+            "unit": header.unit,
+            "counts": {f"{length}-grams": count for length, count in enumerate(header.counts, 1)},
+            "bits": header.bits,
+            "threshold": header.threshold,
+            "share of each kind of continuation": dict(zip(KINDS, shares.tolist(), strict=True)),
+            "pages": len(directory.page_checksums),
+            "bytes": directory.file_size,
+            "bytes an N-gram": directory.file_size / total,
+            "resident bytes": directory.resident_bytes,
+            "identity": directory.identity,
+        }
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("path", "cache_mb") and value != vars(self).get(name, value):
+            for stale in ["pages", "_stepper", *(["identity_", "image_"] if name == "path" else [])]:
+                vars(self).pop(stale, None)
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("pages", "_stepper")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+
+    def __sklearn_clone__(self) -> Self:
+        """A store is given and not learned, so a model that clones its parts must still find it whole."""
+        twin = copy.copy(self)
+        vars(twin).update(vars(self))
+        return twin
+
+    def _file(self) -> io.FileIO:
+        if self.validate().path is None:
+            raise ConfigError("path: an N-gram store needs the name of its file")
+        try:
+            return io.FileIO(self.path or "")
+        except OSError as error:
+            raise ModelFileError(f"{self.path}: cannot be read: {error.strerror}") from error
+
+
+@component
+class PagedNGramStore(NGramStore):
+    """An N-gram model that stays on disk, behind a cache of fixed size.
+
+    A model file or a pickle holds only its path and its identity.
+    """
+
+    cache_mb: Annotated[float, Field(gt=0)] = CACHE_MB
+    """The most memory that cached blocks may take, in units of 2**20 bytes."""
+
+    identity_: str = learned()
+    """A digest of the file's content."""
+
+    runtime_settings = ("cache_mb",)
+
+    @classmethod
+    def open(cls, path: StrPath, cache_mb: float = CACHE_MB) -> Self:
+        return cls(path=Path(path).absolute(), cache_mb=cache_mb).fit()
+
+    def cache_stats(self) -> CacheStats:
+        """The counts since the store was opened."""
+        assert isinstance(self.pages, PageCache)
+        return self.pages.stats()
+
+    def _open(self) -> Pages:
+        file = self._file()
+        try:
+            reader = io.BufferedReader(file)
+            directory = read_directory(reader, self.path)
+            reader.detach()
+            if vars(self).setdefault("identity_", directory.identity) != directory.identity:
+                raise ModelFileError(f"{self.path}: has been replaced by a different N-gram store")
+            return PageCache(directory, self.path, file, self.cache_mb)
+        except BaseException:
+            file.close()
+            raise
+
+
+@component
+class MemoryNGramStore(NGramStore):
+    """An N-gram model held whole in memory, from a store, an ARPA file or a Sphinx binary.
+
+    A model file or a pickle holds all of it.
+    """
+
+    image_: Array = learned()
+    """The bytes of a store file."""
+
+    @classmethod
+    def open(cls, path: StrPath) -> Self:
+        store = cls(path=Path(path)).fit()
+        vars(store)["path"] = None  # The file is not needed again.
+        return store
+
+    @classmethod
+    def from_bytes(cls, content: bytes | memoryview) -> Self:
+        """From the content of a store file."""
+        store = cls()
+        store.image_ = np.frombuffer(content, np.uint8)
+        return store.fit()
+
+    def write(self, path: StrPath, *, force: bool = True) -> None:
+        """Write the file that `PagedNGramStore` opens."""
+        with atomic_write(path, force=force) as stream:
+            stream.write(self.fit().image_.data)
+
+    def _open(self) -> Pages:
+        if "image_" not in vars(self):
+            self.image_ = self._read_image()
+        if self.image_.dtype != np.uint8 or self.image_.ndim != 1:
+            raise InputError("image_ must be an array of bytes")
+        self.image_ = np.require(self.image_, requirements="CW")
+        name = self.path or "the N-gram store in memory"
+        return hold_pages(read_directory(io.BytesIO(self.image_.data), name), name, self.image_)
+
+    def _read_image(self) -> Array:
+        from patrec_ngram.making import import_store
+
+        with self._file() as file:
+            if file.read(len(MAGIC)) == MAGIC:
+                file.seek(0)
+                return np.fromfile(file, np.uint8)
+        return import_store(self.path or "").pages.trie.memory
