@@ -7,31 +7,58 @@ import numpy as np
 
 from patrec.arrays import Floats, Integers
 from patrec.kernels import kernel
+from patrec.kernels.lanes import (
+    Lanes,
+    add_up,
+    convert,
+    load,
+    load_some,
+    maximum,
+    multiply_add,
+    reinterpret,
+    splat,
+    store,
+)
 from patrec_speech.hmm.mixtures import Mixtures
 
-# A component this many nats below its state's best holds less of the frame than float32 can show.
-_NEGLIGIBLE = 16.0
+_FRAMES = 32
+"""Frames that are scored together, one in each lane."""
+_FEATURES = 16
+"""Features of one frame that are scored together. Rows of `Gaussians` are padded to a multiple of it."""
+
+# A component this many nats below its state's best gets no share of the frame.
+_NEGLIGIBLE = 7.0
 _LOWEST_SCORE = np.float32(-1e30)
+_LN2 = np.float32(log(2))
+_ONE_IN_EXPONENT = 1 << 23
 
 
 class Gaussians(NamedTuple):
-    """Mixtures as the kernels read them, in float32: a component scores its constant less the sum of
-    `scale * (x - mean) ** 2`."""
+    """Mixtures as the kernels read them, in float32.
 
-    means: Floats
+    A component scores its constant less the sum of `((x - center) * scale + shift) ** 2`.
+    """
+
+    center: Floats
+    """(K,) taken from a frame first, so that a large offset cancels exactly."""
     scales: Floats
+    """(M, padded K)."""
+    shifts: Floats
+    """(M, padded K)."""
     constants: Floats
     offsets: Integers
 
     @classmethod
     def of(cls, mixtures: Mixtures) -> Self:
+        center = mixtures.means.mean(axis=0).astype(np.float32)
+        scales = np.sqrt(0.5 / mixtures.variances)
+        shifts = (center - mixtures.means) * scales
         constants = mixtures.log_weights - 0.5 * np.log(2 * np.pi * mixtures.variances).sum(axis=1)
-        return cls(
-            np.ascontiguousarray(mixtures.means, np.float32),
-            np.ascontiguousarray(0.5 / mixtures.variances, np.float32),
-            constants.astype(np.float32),
-            mixtures.offsets.astype(np.int32),
+        padding = (0, 0), (0, -mixtures.n_dimensions % _FEATURES)
+        scales, shifts = (
+            np.ascontiguousarray(np.pad(rows, padding), np.float32) for rows in (scales, shifts)
         )
+        return cls(center, scales, shifts, constants.astype(np.float32), mixtures.offsets.astype(np.int32))
 
     def score(self, frames: Floats, states: Integers) -> Floats:
         """(T, W) the log-likelihood of each of the (T, K) float32 frames in each of the (W,) states."""
@@ -47,39 +74,87 @@ class Gaussians(NamedTuple):
         return _share_out(*self, frames, rows, states, weights)
 
 
-@kernel(inline=True, reorder=True)
-def _score_component(
-    means: Floats, scales: Floats, constants: Floats, component: int, frames: Floats, row: int
-) -> np.float32:
-    distance = np.float32(0.0)
-    for k in range(frames.shape[1]):
-        gap = frames[row, k] - means[component, k]
-        distance += gap * gap * scales[component, k]
-    return max(constants[component] - distance, _LOWEST_SCORE)
+@kernel(inline=True)
+def _exp(values: Lanes) -> Lanes:
+    """Of values up to zero, to six digits: a power of two, times a series for what is left."""
+    values = maximum(values, np.float32(-60))
+    power = convert(values * np.float32(1 / _LN2) - np.float32(0.5), np.int32)
+    rest = multiply_add(convert(power, np.float32), -_LN2, values)
+    series = multiply_add(rest, np.float32(1 / 720), np.float32(1 / 120))
+    series = multiply_add(multiply_add(series, rest, np.float32(1 / 24)), rest, np.float32(1 / 6))
+    series = multiply_add(multiply_add(series, rest, np.float32(1 / 2)), rest, np.float32(1))
+    series = multiply_add(series, rest, np.float32(1))
+    return series * reinterpret((power + np.int32(127)) * np.int32(_ONE_IN_EXPONENT), np.float32)
 
 
-@kernel(reorder=True)
+@kernel(inline=True)
+def _log(values: Lanes) -> Lanes:
+    """Of values from one up. A float's bits are nearly its logarithm, and a series mends the error."""
+    bits = convert(reinterpret(values, np.int32) - np.int32(127 * _ONE_IN_EXPONENT), np.float32)
+    guess = bits * np.float32(_LN2 / _ONE_IN_EXPONENT)
+    error = multiply_add(values, _exp(guess * np.float32(-1)), np.float32(-1))
+    series = multiply_add(
+        multiply_add(error, np.float32(-1 / 4), np.float32(1 / 3)), error, np.float32(-1 / 2)
+    )
+    return multiply_add(multiply_add(series, error, np.float32(1)), error, guess)
+
+
+@kernel
 def _score_states(
-    means: Floats, scales: Floats, constants: Floats, offsets: Integers, frames: Floats, states: Integers
+    center: Floats,
+    scales: Floats,
+    shifts: Floats,
+    constants: Floats,
+    offsets: Integers,
+    frames: Floats,
+    states: Integers,
 ) -> Floats:
-    scores = np.empty((len(frames), len(states)), np.float32)
-    for column in range(len(states)):
-        for row in range(len(frames)):
-            best, total = -inf, 0.0
-            for component in range(offsets[states[column]], offsets[states[column] + 1]):
-                score = _score_component(means, scales, constants, component, frames, row)
-                if score > best:
-                    best, total = score, total * exp(best - score) + 1.0
-                elif score > best - _NEGLIGIBLE:
-                    total += exp(score - best)
-            scores[row, column] = best + log(total)
+    n_frames, n_features = frames.shape
+    largest = 1
+    for state in states:
+        largest = max(largest, offsets[state + 1] - offsets[state])
+    scores = np.empty((n_frames, len(states)), np.float32)
+    block, members = np.empty((n_features, _FRAMES), np.float32), np.empty((largest, _FRAMES), np.float32)
+    for start in range(0, n_frames, _FRAMES):
+        present = min(_FRAMES, n_frames - start)
+        for lane in range(_FRAMES):
+            for k in range(n_features):
+                block[k, lane] = frames[start + min(lane, present - 1), k] - center[k]
+        for column in range(len(states)):
+            state, earlier = states[column], 0
+            while states[earlier] != state:
+                earlier += 1
+            if earlier < column:
+                for lane in range(present):
+                    scores[start + lane, column] = scores[start + lane, earlier]
+                continue
+            first, size = offsets[state], offsets[state + 1] - offsets[state]
+            best = splat(_LOWEST_SCORE, _FRAMES)
+            for member in range(size):
+                component, distance = first + member, splat(np.float32(0), _FRAMES)
+                for k in range(n_features):
+                    gap = multiply_add(
+                        load(block, k * _FRAMES, _FRAMES), scales[component, k], shifts[component, k]
+                    )
+                    distance = multiply_add(gap, gap, distance)
+                score = maximum(constants[component] - distance, _LOWEST_SCORE)
+                store(members, member * _FRAMES, score)
+                best = maximum(best, score)
+            if size > 1:
+                total = splat(np.float32(0), _FRAMES)
+                for member in range(size):
+                    total = total + _exp(load(members, member * _FRAMES, _FRAMES) - best)
+                store(members, 0, best + _log(total))
+            for lane in range(present):
+                scores[start + lane, column] = members[0, lane]
     return scores
 
 
-@kernel(reorder=True)
+@kernel
 def _share_out(
-    means: Floats,
+    center: Floats,
     scales: Floats,
+    shifts: Floats,
     constants: Floats,
     offsets: Integers,
     frames: Floats,
@@ -87,26 +162,38 @@ def _share_out(
     states: Integers,
     weights: Floats,
 ) -> tuple[Integers, Integers, Floats]:
+    n_features, padded = frames.shape[1], scales.shape[1]
     room = 0
     for state in states:
         room += offsets[state + 1] - offsets[state]
     kept_rows, components, shares = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-    count = 0
+    frame, count = np.empty(padded, np.float32), 0
     for entry in range(len(rows)):
-        first, size = offsets[states[entry]], offsets[states[entry] + 1] - offsets[states[entry]]
+        row, first = rows[entry], offsets[states[entry]]
+        size = offsets[states[entry] + 1] - first
+        if size == 1:
+            kept_rows[count], components[count], shares[count] = row, first, weights[entry]
+            count += 1
+            continue
+        for k in range(0, padded, _FEATURES):
+            values = load_some(frames, row * n_features + k, n_features - k, _FEATURES)
+            store(frame, k, values - load_some(center, k, n_features - k, _FEATURES))
         start, best, total = count, -inf, 0.0
         for member in range(size):
-            shares[start + member] = _score_component(
-                means, scales, constants, first + member, frames, rows[entry]
-            )
+            place, distance = (first + member) * padded, splat(np.float32(0), _FEATURES)
+            for k in range(0, padded, _FEATURES):
+                scale, shift = load(scales, place + k, _FEATURES), load(shifts, place + k, _FEATURES)
+                gap = multiply_add(load(frame, k, _FEATURES), scale, shift)
+                distance = multiply_add(gap, gap, distance)
+            shares[start + member] = max(_LOWEST_SCORE, constants[first + member] - add_up(distance))
             best = max(best, shares[start + member])
         for member in range(size):
-            gap = shares[start + member] - best
-            if gap > -_NEGLIGIBLE / 2:
-                kept_rows[count], components[count] = rows[entry], first + member
-                shares[count] = exp(gap) if gap < 0 else 1.0
-                total += shares[count]
-                count += 1
+            below = shares[start + member] - best
+            kept_rows[count], components[count], shares[count] = row, first + member, below
+            count += below > -_NEGLIGIBLE
+        for kept in range(start, count):
+            shares[kept] = exp(shares[kept])
+            total += shares[kept]
         for kept in range(start, count):
             shares[kept] *= weights[entry] / total
     return kept_rows[:count], components[:count], shares[:count]

@@ -13,6 +13,7 @@ from patrec_speech.hmm.mixtures import Hmm, Mixtures
 # With fewer frames than this, a component or a state keeps its old values.
 _FEWEST_FRAMES = 0.5
 _LOWEST_WEIGHT = 1e-5
+_TINY = 1e-100
 _STAY_RANGE = (0.01, 0.99)
 
 
@@ -54,6 +55,20 @@ class Statistics:
     def add_stays(self, states: Integers, weights: Floats) -> None:
         _add_at(self.stays, states, weights)
 
+    def moments(self) -> tuple[Floats, Floats]:
+        """(M, K) the mean of each component's frames, and the sum of their squared distances from it."""
+        shifts = self.sums / np.maximum(self.counts, _TINY)[:, None]
+        return self.origins + shifts, np.maximum(self.squares - self.sums * shifts, 0.0)
+
+    def overall_variance(self) -> Floats:
+        """(K,) of all frames, and never zero."""
+        means, scatter = self.moments()
+        shares = (self.counts / self.n_frames)[:, None]
+        center = (shares * means).sum(axis=0)
+        variance = scatter.sum(axis=0) / self.n_frames + (shares * (means - center) ** 2).sum(axis=0)
+        rounding = 1e-13 * self.squares.sum(axis=0) / self.n_frames
+        return usable_variance(center, np.where(variance > rounding, variance, 0.0))
+
     def __iadd__(self, other: Self) -> Self:
         self.counts += other.counts
         self.sums += other.sums
@@ -68,18 +83,13 @@ def update_model(model: Hmm, statistics: Statistics, variance_floor: float, vari
     """The model that best explains the statistics. Whatever got no frames keeps its values.
 
     variance_floor: the lowest variance, as a share of the variance of all frames.
-    variance_prior: how many frames' worth of the mean variance of all components each variance takes in.
+    variance_prior: how many frames' worth of the variance of all frames each variance takes in.
     """
     old, counts = model.mixtures, statistics.counts
-    divisors = np.maximum(counts, np.finfo(float).tiny)[:, None]
-    shifts = statistics.sums / divisors
-    means = statistics.origins + shifts
-    scatter = np.maximum(statistics.squares - statistics.sums * shifts, 0.0)
-    shares = (counts / counts.sum())[:, None]
-    center, within = (shares * means).sum(axis=0), scatter.sum(axis=0) / counts.sum()
-    overall = within + (shares * (means - center) ** 2).sum(axis=0)
-    variances = (scatter + variance_prior * within) / (divisors + variance_prior)
-    variances = np.maximum(variances, variance_floor * usable_variance(center, overall))
+    means, scatter = statistics.moments()
+    overall = statistics.overall_variance()
+    variances = (scatter + variance_prior * overall) / np.maximum(counts + variance_prior, _TINY)[:, None]
+    variances = np.maximum(variances, variance_floor * overall)
 
     state_counts = old.sum_by_state(counts)
     seen, state_seen = counts[:, None] >= _FEWEST_FRAMES, state_counts >= _FEWEST_FRAMES
@@ -94,6 +104,12 @@ def update_model(model: Hmm, statistics: Statistics, variance_floor: float, vari
     )
     stay = np.clip(statistics.stays / state_counts, *_STAY_RANGE)
     return Hmm(mixtures, np.where(state_seen, stay, model.stay))
+
+
+def prior_penalty(mixtures: Mixtures, overall: Floats, variance_prior: float) -> float:
+    """What the prior takes from the log-likelihood: nothing if every variance equals the (K,) overall one."""
+    ratios = overall / mixtures.variances
+    return 0.5 * variance_prior * float((ratios - np.log(ratios) - 1).sum())
 
 
 def usable_variance(mean: Floats, variance: Floats) -> Floats:

@@ -18,7 +18,7 @@ from patrec.results import LeftOut, StopReason
 from patrec_speech.hmm.corpus import Corpus, map_in_order
 from patrec_speech.hmm.mixtures import Hmm, split_components
 from patrec_speech.hmm.passes import Pass, SearchPass
-from patrec_speech.hmm.statistics import Statistics, update_model
+from patrec_speech.hmm.statistics import Statistics, prior_penalty, update_model
 
 # Splitting stops once it would add fewer than this share of components.
 _LEAST_GROWTH = 0.05
@@ -32,7 +32,7 @@ class Progress:
 
     model: Hmm
     history: tuple[float, ...] = ()
-    """The log-likelihood a frame that each round found."""
+    """The log-likelihood a frame that each round found, less the penalty of the variance prior."""
     previous: Hmm | None = None
     """The model that the last round measured, unless it has been split since."""
     rounds_at_size: int = 0
@@ -67,7 +67,7 @@ class HmmTrainer(Trainer[Hmm, Corpus]):
     """The lowest variance, as a share of the variance of all frames."""
 
     variance_prior: Annotated[float, Field(ge=0, le=1e9)] = 20.0
-    """Draws each variance towards the mean of all, with the weight of this many frames."""
+    """Draws each variance towards that of all frames, with the weight of this many frames."""
 
     beam: Annotated[float, Field(gt=0)] = 200.0
     """In a long utterance, paths this many nats below the best are dropped. A failure is retried wider."""
@@ -86,7 +86,7 @@ class HmmTrainer(Trainer[Hmm, Corpus]):
             model = progress.model
         assert progress.stopped is not None
         return model, TrainingReport(
-            "log-likelihood a frame",
+            "penalised " * (self.variance_prior > 0) + "log-likelihood a frame",
             list(progress.history),
             progress.stopped,
             list(progress.left_out),
@@ -103,7 +103,8 @@ class HmmTrainer(Trainer[Hmm, Corpus]):
         if not statistics.n_frames:
             cause = [f"; {entry.input}: {entry.reason}" for entry in statistics.left_out[:1]]
             raise InputError("no utterance can be used for training" + "".join(cause))
-        likelihood = statistics.log_likelihood / statistics.n_frames
+        penalty = prior_penalty(progress.model.mixtures, statistics.overall_variance(), self.variance_prior)
+        likelihood = (statistics.log_likelihood - penalty) / statistics.n_frames
         left_out = tuple(statistics.left_out)
         # Likelihoods compare only over the same utterances.
         comparable = progress.previous is not None and left_out == progress.left_out
