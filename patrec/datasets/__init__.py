@@ -2,7 +2,16 @@
 
 from patrec.datasets.corpora import list_audio, read_utterances
 from patrec.datasets.tables import Table, read_table
-from patrec.datasets.text import read_lines, read_text
+from patrec.datasets.text import read_lines, read_pieces, read_text
 from patrec.datasets.utterance import Utterance
 
-__all__ = ["Table", "Utterance", "list_audio", "read_lines", "read_table", "read_text", "read_utterances"]
+__all__ = [
+    "Table",
+    "Utterance",
+    "list_audio",
+    "read_lines",
+    "read_pieces",
+    "read_table",
+    "read_text",
+    "read_utterances",
+]

@@ -31,7 +31,7 @@ def read_text(path: StrPath, *, encoding: str | None = None) -> str:
     recognised, and a legacy code page is guessed with a warning. Any fault raises `InputError`.
     """
     pieces, length = [], 0
-    for piece in _decode(Path(path), encoding):
+    for piece in read_pieces(path, encoding=encoding):
         pieces.append(piece)
         length += len(piece)
         if length > MAX_TEXT:
@@ -45,7 +45,7 @@ def read_lines(path: StrPath, *, encoding: str | None = None) -> Iterator[tuple[
     Files are decoded as by `read_text`. Only LF, CRLF and CR end a line; blank lines are kept.
     """
     number, unfinished = 1, ""
-    for piece in _decode(Path(path), encoding):
+    for piece in read_pieces(path, encoding=encoding):
         *lines, unfinished = (unfinished + piece).split("\n")
         yield from enumerate(lines, number)
         number += len(lines)
@@ -76,14 +76,16 @@ def _read_blocks(path: Path) -> Iterator[bytes]:
         raise InputError(f"{path}: cannot be read: {cause}") from error
 
 
-def _decode(path: Path, encoding: str | None) -> Iterator[str]:
-    """The text in pieces. ASCII is the same in all unmarked encodings, so the choice waits for more."""
+def read_pieces(path: StrPath, *, encoding: str | None = None) -> Iterator[str]:
+    """What `read_text` would return, in pieces that may end anywhere, for parsers that work in bulk."""
+    path = Path(path)
     decoder = None
     newlines = io.IncrementalNewlineDecoder(None, translate=True)
     line = 1
     for index, block in enumerate(_read_blocks(path)):
         if index == 0:
             encoding = encoding or marked_encoding(block)
+        # ASCII is the same in all unmarked encodings, so the choice waits for something else.
         if encoding is None and not block.isascii():
             encoding = _unmarked_encoding(path, block)
         if decoder is None and encoding is not None:
