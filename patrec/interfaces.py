@@ -38,7 +38,8 @@ class ScoreSource(Component, ABC):
         self, centers: ArrayLike, variances: ArrayLike | None = None, log_weights: ArrayLike | None = None
     ) -> Self:
         """Take the items: (M, K) centres and, from models that have them, (M, K) variances and (M,)
-        natural-log weights. A source ignores what it has no use for."""
+        natural-log weights. A source ignores what it has no use for. It may keep the arrays
+        themselves, so the caller fits again after changing them."""
         self.centers_ = np.asarray(centers)
         return self
 
@@ -94,7 +95,7 @@ class BoundEstimator(Component, ABC):
 class SearchStrategy(Component, ABC):
     """Finds a source's best items for each input.
 
-    An input's result depends neither on the rest of its batch nor on earlier calls. A fitted
+    An input's items and scores depend neither on the rest of its batch nor on earlier calls. A fitted
     strategy may be searched from several threads at once.
     """
 

@@ -29,6 +29,19 @@ def attach_cache(dispatcher: Any) -> None:
     dispatcher._cache = _KernelCache(dispatcher.py_func)
 
 
+def closure_tag(function: Any) -> str:
+    """What tells apart the kernels that one factory function makes; empty for any other."""
+    names = []
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # not yet bound, as when a kernel calls itself
+            value = cell.cell_contents
+            if hasattr(value, "__qualname__"):
+                names.append(f"{value.__module__}.{value.__qualname__}")
+            else:
+                names.extend(_ingredients(value, set()))
+    return f"_{_digest(repr(names))}" if names else ""
+
+
 class _KernelCache(NullCache):
     def __init__(self, function: FunctionType) -> None:
         self._function = function
@@ -47,7 +60,7 @@ class _KernelCache(NullCache):
         return _digest(repr((numba.__version__, np.__version__, numba.config.BOUNDSCHECK, ingredients)))
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        form = _digest(repr((signature, codegen.magic_tuple(), _closure(self._function))))
+        form = _digest(repr((signature, codegen.magic_tuple())))
         folder = Path(self._store.locator.get_cache_path())
         return folder / f"{self._store.filename_base}.{self._version}.{form}.kernel"
 
@@ -102,12 +115,6 @@ def _names(code: CodeType) -> Iterator[str]:
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from _names(constant)
-
-
-def _closure(function: FunctionType) -> list[str]:
-    """What tells apart the kernels that one factory function makes."""
-    values = [cell.cell_contents for cell in function.__closure__ or ()]
-    return [getattr(value, "__qualname__", None) or repr(value) for value in values]
 
 
 def _ingredients(value: Any, seen: set[int]) -> Iterator[str]:

@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast, overload
 
 import numba
 
-from patrec.kernels.cache import attach_cache
+from patrec.kernels.cache import attach_cache, closure_tag
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -29,6 +29,8 @@ def kernel(
     """
 
     def decorate(function: F) -> F:
+        # The kernels that one factory makes need names of their own, in the cache and for the linker.
+        function.__qualname__ += closure_tag(function)
         compiled = numba.njit(
             function,
             nogil=True,

@@ -15,16 +15,15 @@ MAX_MAGNITUDE = 1e100
 _KEPT_TYPES = (np.dtype(np.uint8), np.dtype(np.float32), np.dtype(np.float64))
 
 
-def as_matrix(values: ArrayLike, name: str, *, copy: bool = False) -> Array:
+def as_matrix(values: ArrayLike, name: str) -> Array:
     """A finite, writable, C-ordered 2-D array of uint8, float32 or float64."""
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "biufO":
             raise ValueError(f"it holds {array.dtype}")
-        # To numba, read-only is another type, for which every kernel would be compiled again.
-        needed = copy or not array.flags.writeable
         dtype = array.dtype if array.dtype in _KEPT_TYPES else np.float64
-        array = np.array(array, dtype, order="C", copy=needed or None)
+        # To numba, read-only is another type, for which every kernel would be compiled again.
+        array = np.array(array, dtype, order="C", copy=None if array.flags.writeable else True)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of real numbers: {error}") from error
     if array.ndim != 2:

@@ -2,10 +2,13 @@
 
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from patrec.components import component
 from patrec.interfaces import Pooling, ScoreSource
-from patrec.results import SearchResult
+from patrec.results import GroupScores, SearchResult
 from patrec.search.checks import Request
+from patrec.search.groups import Combine, score_groups_by_table
 from patrec.search.ranking import rank_table
 from patrec.search.strategy import ChunkedSearch, checked_table
 
@@ -16,6 +19,9 @@ class ExhaustiveSearch(ChunkedSearch):
 
     def _search(self, request: Request, pooled: Pooling | None, result: SearchResult) -> None:
         search_exhaustively(self.source_, request, result)
+
+    def score_groups(self, X: ArrayLike, combine: Combine = "best") -> GroupScores:
+        return score_groups_by_table(self, X, combine)
 
     def describe(self) -> dict[str, Any]:
         return {"path": "a table of all scores", **self.source_.describe()}

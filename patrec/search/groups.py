@@ -10,7 +10,7 @@ from patrec.errors import InputError
 from patrec.interfaces import SearchStrategy
 from patrec.kernels import kernel, map_chunks
 from patrec.results import GroupScores
-from patrec.search.checks import check_groups, check_request
+from patrec.search.checks import check_groups, check_inputs
 from patrec.search.strategy import checked_table, table_rows
 
 Combine = Literal["best", "sum"]
@@ -28,28 +28,33 @@ def check_combine(search: SearchStrategy, combine: Combine) -> Integers:
 
 def score_groups_by_search(search: SearchStrategy, X: ArrayLike, combine: Combine) -> GroupScores:
     """The default of `SearchStrategy.score_groups`. A sum needs every score, so it asks the source."""
+    groups = check_combine(search, combine)
+    if combine == "sum":
+        return score_groups_by_table(search, X, combine)
+    found = search.search(X, int(groups.max()) + 1, distinct=True)
+    by_group = np.argsort(groups[found.indices], axis=1)
+    return GroupScores(*(np.take_along_axis(array, by_group, axis=1) for array in (found.scores, found.indices)))
+
+
+def score_groups_by_table(search: SearchStrategy, X: ArrayLike, combine: Combine) -> GroupScores:
+    """From all of the source's scores, in float64."""
     source = search.source_
     groups = check_groups(check_combine(search, combine), source.n_items)
     assert groups is not None
-    inputs = check_request(search, X, 1, None, False, None).X
+    inputs = check_inputs(X, source.n_dimensions)
     shape = len(inputs), int(groups.max()) + 1
     result = GroupScores(np.empty(shape), np.empty(shape, np.int64))
-    if combine == "best":
-        found = search.search(inputs, shape[1], distinct=True)
-        np.put_along_axis(result.scores, groups[found.indices], found.scores, axis=1)
-        np.put_along_axis(result.indices, groups[found.indices], found.indices, axis=1)
-        return result
 
     def score(rows: slice) -> None:
         table = checked_table(source, source.scores(inputs[rows]), (len(inputs[rows]), source.n_items))
-        combine_table(table, groups, True, result.scores[rows], result.indices[rows])
+        _combine(table, groups, combine == "sum", result.scores[rows], result.indices[rows])
 
-    map_chunks(score, len(inputs), table_rows(source.n_items))
+    map_chunks(score, len(inputs), table_rows(source.n_items), getattr(search, "n_jobs", None))
     return result
 
 
 @kernel
-def combine_table(table: Floats, groups: Integers, add: bool, scores: Floats, indices: Integers) -> None:
+def _combine(table: Floats, groups: Integers, add: bool, scores: Floats, indices: Integers) -> None:
     """From (n, M) scores to each group's best item, and its score or the log-sum of the group's."""
     totals = np.empty(scores.shape[1])
     for row in range(len(table)):

@@ -43,7 +43,7 @@ class NearestSearch(Component):
             self.search.check_source(self._source())
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
-        """Store the rows of X, which is copied."""
+        """Store the rows of X. As in scikit-learn, they are not copied: fit again if you change them."""
         self.validate()
         X = validate_data(self, X, dtype=_DTYPES, ensure_all_finite=False)
         search = BlockedSearch() if self.search is None else clone(self.search)

@@ -10,18 +10,17 @@ from patrec.components import component, learned
 from patrec.errors import InputError
 from patrec.interfaces import ScoreSource
 from patrec.search.checks import as_matrix, check_inputs
-from patrec.search.terms import Items, Term, partial_score_table
+from patrec.search.terms import ABSOLUTE, SQUARED, WEIGHTED, Items, partial_score_table
 
 
 @component
 class _BuiltInSource(ScoreSource):
-    term: ClassVar[Term]
+    term: ClassVar[int]
 
     def fit(
         self, centers: ArrayLike, variances: ArrayLike | None = None, log_weights: ArrayLike | None = None
     ) -> Self:
-        # A copy, since a search's layout would not follow later changes to the caller's array.
-        self.centers_ = as_matrix(centers, "the items", copy=True)
+        self.centers_ = as_matrix(centers, "the items")
         self.restore()
         return self
 
@@ -34,7 +33,7 @@ class _BuiltInSource(ScoreSource):
 
     def items(self) -> Items:
         """The items as kernels take them."""
-        return Items(int(self.term), self.centers_, np.empty((0, 0)), np.empty(0))
+        return Items(self.term, self.centers_, np.empty((0, 0)), np.empty(0))
 
     def partial_scores(self, X: Array, start: int, stop: int) -> Floats:
         X = check_inputs(X, self.n_dimensions)
@@ -51,21 +50,21 @@ class _BuiltInSource(ScoreSource):
 class EuclideanSource(_BuiltInSource):
     """Points, scored by minus the squared Euclidean distance."""
 
-    term = Term.SQUARED
+    term = SQUARED
 
 
 @component
 class CityBlockSource(_BuiltInSource):
     """Points, scored by minus the city-block distance."""
 
-    term = Term.ABSOLUTE
+    term = ABSOLUTE
 
 
 @component
 class GaussianSource(_BuiltInSource):
     """Weighted diagonal Gaussians, scored by the natural log of their density."""
 
-    term = Term.WEIGHTED
+    term = WEIGHTED
 
     variances_: Floats = learned()
     log_weights_: Floats = learned()
@@ -97,7 +96,7 @@ class GaussianSource(_BuiltInSource):
         return self._constants
 
     def items(self) -> Items:
-        return Items(int(self.term), self.centers_, self._weights, self._constants)
+        return Items(self.term, self.centers_, self._weights, self._constants)
 
 
 def fused_items(source: ScoreSource) -> Items | None:

@@ -1,21 +1,16 @@
 """The exact score of a built-in source, in float64. Every strategy ranks by these same sums."""
 
-from enum import IntEnum
 from typing import NamedTuple
+
+import numpy as np
 
 from patrec.arrays import Array, Floats
 from patrec.kernels import kernel
+from patrec.kernels.lanes import absolute, add_up, convert, load_some, splat
 
 
-class Term(IntEnum):
-    """What a dimension costs, for a difference d."""
-
-    SQUARED = 0
-    ABSOLUTE = 1
-    WEIGHTED = 2
-
-
-_SQUARED, _ABSOLUTE, _WEIGHTED = map(int, Term)
+# What a dimension costs, for a difference d: d * d, |d|, or d * d * weight.
+SQUARED, ABSOLUTE, WEIGHTED = range(3)
 
 
 class Items(NamedTuple):
@@ -30,24 +25,23 @@ class Items(NamedTuple):
 
 @kernel(inline=True, allocates=False)
 def constant_of(items: Items, item: int) -> float:
-    return items.constants[item] if items.term == _WEIGHTED else 0.0
+    return items.constants[item] if items.term == WEIGHTED else 0.0
 
 
-@kernel(allocates=False, reorder=True)
+@kernel(inline=True, allocates=False)
 def partial_score(items: Items, item: int, x: Floats, start: int, stop: int) -> float:
-    center, x = items.centers[item, start:stop], x[start:stop]
-    cost = 0.0
-    if items.term == _SQUARED:
-        for k in range(len(x)):
-            cost += (x[k] - center[k]) ** 2
-    elif items.term == _ABSOLUTE:
-        for k in range(len(x)):
-            cost += abs(x[k] - center[k])
-    else:
-        weights = items.weights[item, start:stop]
-        for k in range(len(x)):
-            cost += (x[k] - center[k]) ** 2 * weights[k]
-    return -cost
+    """Explicit lanes fix the order of the sum, so equal items tie wherever they are scored."""
+    first = item * len(x)
+    cost = splat(0.0, 8)
+    for k in range(start, stop, 8):
+        gap = load_some(x, k, stop - k, 8) - convert(load_some(items.centers, first + k, stop - k, 8), np.float64)
+        if items.term == ABSOLUTE:
+            cost = cost + absolute(gap)
+        elif items.term == SQUARED:
+            cost = cost + gap * gap
+        else:
+            cost = cost + gap * gap * load_some(items.weights, first + k, stop - k, 8)
+    return -add_up(cost)
 
 
 @kernel(inline=True, allocates=False)

@@ -1,9 +1,91 @@
 """The default strategy."""
 
-from patrec.components import component
-from patrec.search.exhaustive import ExhaustiveSearch
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from patrec.arrays import Array
+from patrec.components import component, learned
+from patrec.interfaces import Pooling
+from patrec.kernels import map_chunks
+from patrec.results import GroupScores, SearchResult
+from patrec.search.blocked.index import Index, Precision, build_index, plan_index
+from patrec.search.blocked.mixtures import Mixtures, lay_out_mixtures, score_mixtures
+from patrec.search.blocked.sweep import BATCH
+from patrec.search.checks import Request, check_inputs
+from patrec.search.exhaustive import search_exhaustively
+from patrec.search.groups import Combine, check_combine, score_groups_by_table
+from patrec.search.sources import fused_items
+from patrec.search.strategy import ChunkedSearch
 
 
 @component
-class BlockedSearch(ExhaustiveSearch):
-    """Exact search, a block of items at a time."""
+class BlockedSearch(ChunkedSearch):
+    """Exact search that rules out SIMD blocks of items at a time, and scores the rest in float64."""
+
+    precision: Literal["auto", "byte", "float32"] = "auto"
+    """How finely blocks are first compared. The results are the same; auto takes what does less work."""
+
+    precision_: Precision = learned()
+    boxes_: bool = learned()
+    """Whether it pays to bound each node of items by its box."""
+
+    def _learn(self, X: Array | None) -> None:
+        vars(self).pop("_mixtures", None)
+        items = fused_items(self.source_)
+        self._index = items and plan_index(items, None if self.precision == "auto" else self.precision, X)
+        self.precision_ = self._index.precision if self._index else "float32"
+        self.boxes_ = bool(self._index and self._index.use_boxes)
+
+    @cached_property
+    def _index(self) -> Index | None:
+        items = fused_items(self.source_)
+        return items and build_index(items, self.precision_, self.boxes_)
+
+    @cached_property
+    def _mixtures(self) -> Mixtures | None:
+        items = fused_items(self.source_)
+        assert self.groups_ is not None
+        return items and lay_out_mixtures(items, self.groups_)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Layouts suit this CPU, and another builds its own.
+        return {key: value for key, value in super().__getstate__().items() if key not in ("_index", "_mixtures")}
+
+    def _chunk(self, pooled: Pooling | None) -> int:
+        if self._index is None:
+            return super()._chunk(pooled)
+        # Calls long enough that threads seldom wait for the interpreter.
+        return BATCH * max(1, min(16, (1 << 20) // self.source_.centers_.size))
+
+    def _search(self, request: Request, pooled: Pooling | None, result: SearchResult) -> None:
+        if self._index is None:
+            search_exhaustively(self.source_, request, result)
+        else:
+            self._index.search(request, result)
+
+    def score_groups(self, X: ArrayLike, combine: Combine = "best") -> GroupScores:
+        """In float32, for the built-in sources: good to about one part in a million of the scores' range."""
+        check_combine(self, combine)
+        X, mixtures = check_inputs(X, self.source_.n_dimensions), self._mixtures
+        if mixtures is None:
+            return score_groups_by_table(self, X, combine)
+        shape = len(X), len(mixtures.groups)
+        result = GroupScores(np.empty(shape), np.empty(shape, np.int64))
+
+        def score(rows: slice) -> None:
+            scores, indices = result.scores[rows], result.indices[rows]
+            if (wild := score_mixtures(mixtures, X[rows], combine == "sum", scores, indices)).any():
+                exact = score_groups_by_table(self, X[rows][wild], combine)
+                scores[wild], indices[wild] = exact.scores, exact.indices
+
+        map_chunks(score, len(X), 256, self.n_jobs)
+        return result
+
+    def describe(self) -> dict[str, Any]:
+        path = "a table of all scores"
+        if self._index is not None:
+            path = f"fused SIMD kernel: {'boxes, ' * self.boxes_}{self._index.filter.name}, exact scores"
+        return {"path": path, **self.source_.describe()}

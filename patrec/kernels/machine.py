@@ -1,0 +1,19 @@
+"""What the CPU that numba compiles for can do. `NUMBA_CPU_NAME` and `NUMBA_CPU_FEATURES` change it."""
+
+import numba
+from numba.core.codegen import get_host_cpu_features
+
+_listed = numba.config.CPU_FEATURES if numba.config.CPU_FEATURES is not None else get_host_cpu_features()
+_FEATURES = {feature[1:] for feature in _listed.split(",") if feature.startswith("+")}
+
+AVX512 = "avx512bw" in _FEATURES
+AVX2 = AVX512 or "avx2" in _FEATURES
+VNNI = ("avx512vnni" if AVX512 else "avxvnni") in _FEATURES
+
+REGISTER_BYTES = 64 if AVX512 else 32 if AVX2 else 16
+
+BLOCK_BYTES = 256 if AVX512 else 64
+"""The widest lanes of which four fit in the registers, with room to work on them."""
+
+SIGNED_BYTE_LIMIT = 64 if AVX2 and not VNNI else 127
+"""The largest signed factor that `add_byte_products` takes: AVX2 adds pairs of products in 16 bits."""

@@ -1,0 +1,134 @@
+"""Every group's score at once, in float32: what an HMM needs of its states' mixtures.
+
+A lane holds a group, and consecutive blocks hold its members, so the best member and the sum of
+exponentials need no work across lanes.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from patrec.arrays import Array, Booleans, Floats, Integers
+from patrec.kernels import kernel
+from patrec.kernels.lanes import Lanes, convert, load, maximum, multiply_add, reinterpret, splat, store, where
+from patrec.search.blocked import floats
+from patrec.search.blocked.scan import TILE, Filter, scanner
+from patrec.search.blocked.tree import NODE, n_places, profile_of
+from patrec.search.terms import Items
+
+ROWS = 32
+"""Inputs at a time: enough to share the loads of the items, and few enough for their table to stay in cache."""
+
+_BAND = 16
+"""Groups side by side."""
+
+
+class Mixtures(NamedTuple):
+    layout: floats.FloatLayout
+    order: Integers
+    """The item at each place. A band's places are (members of its largest group, _BAND)."""
+    starts: Integers
+    """(bands + 1,) each band's first place."""
+    groups: Integers
+    """(G,) the group in each lane, band after band."""
+
+
+def lay_out_mixtures(items: Items, groups: Integers) -> Mixtures | None:
+    """`None` if the items are out of float32's range, or the groups so few or uneven that most lanes would idle."""
+    sizes = np.bincount(groups)
+    ranked = np.argsort(-sizes, kind="stable")
+    starts = np.concatenate([[0], np.cumsum(sizes[ranked[::_BAND]] * _BAND)])
+    if starts[-1] > 4 * len(groups) + 4 * NODE:
+        return None
+    lane_of = np.argsort(ranked)
+    members = np.argsort(groups, kind="stable")
+    rank_in_group = np.arange(len(groups)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    lanes = lane_of[groups[members]]
+    places = starts[lanes // _BAND] + rank_in_group * _BAND + lanes % _BAND
+    order = np.zeros(starts[-1], np.int32)
+    order[places] = members
+    layout = floats.lay_out(items, order, profile_of(items))
+    if layout is None:
+        return None
+    idle = np.ones(len(layout.constants), bool)
+    idle[places] = False
+    layout.constants[idle] = -np.inf
+    return Mixtures(layout, order, starts, ranked)
+
+
+def score_mixtures(mixtures: Mixtures, X: Array, add: bool, scores: Floats, indices: Integers) -> Booleans:
+    """Fill in (n, G) scores and best items, and mark the inputs that are out of float32's range."""
+    layout = mixtures.layout
+    codes = floats.encode(layout, X.astype(np.float64, copy=False))
+    table = np.empty((min(len(X), ROWS), n_places(mixtures.order)), np.float32)
+    totals = np.empty(scores.shape, np.float32)
+    _scorer(floats.FILTERS[layout.term])(mixtures, codes, add, table, scores, indices, totals)
+    if add:
+        scores += np.log(totals, out=totals)
+    return np.isinf(codes.offsets)
+
+
+@kernel(inline=True, allocates=False)
+def _exp(x: Lanes) -> Lanes:
+    """Of float32 lanes that are at most zero or NaN, which counts as `-inf`. Good to about 3e-7."""
+    power = maximum(x * 1.442695041, -100.0)
+    whole = convert(power - 0.5, np.int32)
+    rest = (power - convert(whole, np.float32)) * 0.6931471806
+    series = multiply_add(rest, 1 / 720, 1 / 120)
+    for coefficient in (1 / 24, 1 / 6, 1 / 2, 1.0, 1.0):
+        series = multiply_add(series, rest, coefficient)
+    return series * reinterpret((whole + 127) * (1 << 23), np.float32)
+
+
+@kernel(allocates=False)
+def _combine(
+    mixtures: Mixtures, values: Floats, add: bool, scores: Floats, indices: Integers, totals: Floats, scratch: Floats
+) -> None:
+    """From one input's values to its groups' best scores, best items and sums of `exp(score - best)`."""
+    layout = mixtures.layout
+    for band in range(len(mixtures.starts) - 1):
+        start, stop = mixtures.starts[band], mixtures.starts[band + 1]
+        top, rank = load(values, start, _BAND), splat(np.float32(0), _BAND)
+        for at in range(start + _BAND, stop, _BAND):
+            value = load(values, at, _BAND)
+            top, rank = maximum(value, top), where(value > top, (at - start) // _BAND, rank)
+        total = splat(np.float32(0), _BAND)
+        for at in range(start, stop if add else start, _BAND):
+            total = total + _exp((load(values, at, _BAND) - top) * min(layout.unit, 1e38))
+        store(scratch, 0, top)
+        store(scratch, _BAND, rank)
+        store(scratch, 2 * _BAND, total)
+        for lane in range(min(_BAND, len(mixtures.groups) - band * _BAND)):
+            group = mixtures.groups[band * _BAND + lane]
+            scores[group] = layout.base + layout.unit * scratch[lane]
+            indices[group] = mixtures.order[start + np.int64(scratch[_BAND + lane]) * _BAND + lane]
+            totals[group] = scratch[2 * _BAND + lane]
+
+
+@cache
+def _scorer(filter: Filter) -> Callable[..., None]:
+    scan = scanner(filter._replace(run=1 << 30), True)
+
+    @kernel
+    def score(
+        mixtures: Mixtures, codes: floats.Codes, add: bool, table: Floats, scores: Floats, indices: Integers,
+        totals: Floats,
+    ) -> None:
+        floors, values = np.full(len(scores), -np.inf, np.float32), np.zeros(TILE * NODE, np.float32)
+        for first in range(0, len(scores), ROWS):
+            stop = min(first + ROWS, len(scores))
+            for node in range(table.shape[1] // NODE):
+                size = min(NODE, len(mixtures.order) - node * NODE)
+                for row in range(first, stop, TILE):
+                    a, last = np.uint32(row), np.uint32(stop - 1)
+                    rows = (a, np.uint32(min(row + 1, last)), np.uint32(min(row + 2, last)), np.uint32(min(row + 3, last)))
+                    scan(mixtures.layout, node, size, codes, rows, floors, values)
+                    for slot in range(min(TILE, stop - row)):
+                        for at in range(0, NODE, 64):
+                            store(table[row + slot - first], node * NODE + at, load(values, slot * NODE + at, 64))
+            for row in range(first, stop):
+                _combine(mixtures, table[row - first], add, scores[row], indices[row], totals[row], values)
+
+    return score
