@@ -62,6 +62,15 @@ class Mixtures:
         """(M, ...) values of components to (G, ...) sums."""
         return np.add.reduceat(values, self.offsets[:-1])
 
+    def joined(self, other: "Mixtures") -> "Mixtures":
+        """These states, and then the other's."""
+        return Mixtures(
+            np.concatenate([self.means, other.means]),
+            np.concatenate([self.variances, other.variances]),
+            np.concatenate([self.log_weights, other.log_weights]),
+            np.concatenate([self.offsets, self.n_components + other.offsets[1:]]),
+        )
+
     def check(self, name: str = "mixtures") -> None:
         """Raise `InputError` unless the arrays are safe for the kernels."""
         expect_array(f"{name}.means", self.means, (None, None))

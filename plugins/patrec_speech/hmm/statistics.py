@@ -52,6 +52,10 @@ class Statistics:
         """Count the float32 frame `frames[rows[e]]` for `components[e]`, with `weights[e]`."""
         _add_frames(self.origins, self.counts, self.sums, self.squares, frames, rows, components, weights)
 
+    def add_path(self, frames: Floats, components: Integers) -> None:
+        """Count each float32 frame wholly for its own component."""
+        self.add_frames(frames, np.arange(len(frames), dtype=np.int32), components, np.ones(len(frames)))
+
     def add_stays(self, states: Integers, weights: Floats) -> None:
         _add_at(self.stays, states, weights)
 
@@ -61,13 +65,13 @@ class Statistics:
         return self.origins + shifts, np.maximum(self.squares - self.sums * shifts, 0.0)
 
     def overall_variance(self) -> Floats:
-        """(K,) of all frames, and never zero."""
+        """(K,) of all frames; one for a feature that is constant but for rounding."""
         means, scatter = self.moments()
         shares = (self.counts / self.n_frames)[:, None]
         center = (shares * means).sum(axis=0)
         variance = scatter.sum(axis=0) / self.n_frames + (shares * (means - center) ** 2).sum(axis=0)
-        rounding = 1e-13 * self.squares.sum(axis=0) / self.n_frames
-        return usable_variance(center, np.where(variance > rounding, variance, 0.0))
+        rounding = 1e-13 * self.squares.sum(axis=0) / self.n_frames + (1e-8 * center) ** 2 + 1e-24
+        return np.where(variance > rounding, variance, 1.0)
 
     def __iadd__(self, other: Self) -> Self:
         self.counts += other.counts
@@ -110,11 +114,6 @@ def prior_penalty(mixtures: Mixtures, overall: Floats, variance_prior: float) ->
     """What the prior takes from the log-likelihood: nothing if every variance equals the (K,) overall one."""
     ratios = overall / mixtures.variances
     return 0.5 * variance_prior * float((ratios - np.log(ratios) - 1).sum())
-
-
-def usable_variance(mean: Floats, variance: Floats) -> Floats:
-    """The (K,) variance of all frames, with one for a feature that is constant as far as float32 shows."""
-    return np.where(variance > np.maximum((1e-8 * mean) ** 2, 1e-24), variance, 1.0)
 
 
 @kernel(allocates=False)

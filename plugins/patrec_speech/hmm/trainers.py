@@ -63,7 +63,7 @@ class HmmTrainer(Trainer[Hmm, Corpus]):
     tolerance: Annotated[float, Field(ge=0)] = 0.02
     """Training has converged when a round gains less log-likelihood a frame than this."""
 
-    variance_floor: Annotated[float, Field(ge=1e-8, le=1)] = 0.01
+    variance_floor: Annotated[float, Field(ge=1e-8, le=1)] = 0.1
     """The lowest variance, as a share of the variance of all frames."""
 
     variance_prior: Annotated[float, Field(ge=0, le=1e9)] = 20.0

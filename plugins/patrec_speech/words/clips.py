@@ -1,0 +1,127 @@
+"""From whatever is given as clips and labels to arrays that the kernels can take."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import column_or_1d
+
+from patrec import Frontend
+from patrec.arrays import Array, Floats
+from patrec.audio import as_recordings
+from patrec.errors import InputError, skip_input, warn
+from patrec.progress import track
+from patrec.results import LeftOut
+from patrec_speech.hmm.corpus import as_frames, map_in_order
+from patrec_speech.lexicon import summarize
+
+MAX_FRAMES = 30_000
+"""In one clip: five minutes."""
+
+# Squared, and divided by a variance, a feature must still fit in float32.
+_LARGEST_FEATURE = 1e12
+_SAMPLE_FRAMES = 512
+_CLIPS_AT_ONCE = 32
+
+
+def name_clips(X: Iterable[Any]) -> list[tuple[str, Any]]:
+    """Each clip, after what messages call it."""
+    return [(_own_name(clip) or f"clip {number}", clip) for number, clip in enumerate(as_recordings(X))]
+
+
+def _own_name(clip: Any) -> str | None:
+    if isinstance(clip, str | os.PathLike):
+        return str(clip)
+    name = getattr(clip, "name", None)
+    return name if isinstance(name, str) and name != "audio" else None
+
+
+def clip_frames(frontend: Frontend | None, name: str, clip: Any, width: int | None = None) -> Floats:
+    """A clip's (T, K) float32 features, or `InputError`. With no front end, the clip is its features."""
+    try:
+        features = np.asarray(clip) if frontend is None else frontend.extract(clip)
+    except InputError as error:
+        if _own_name(clip):
+            raise
+        raise InputError(f"{name}: {str(error).removeprefix('audio: ')}") from error
+    if features.dtype.kind not in "fiub" or features.ndim != 2 or not features.size:
+        hint = "; with frontend=None, X is a list of such arrays" if frontend is None else ""
+        raise InputError(
+            f"{name}: expected numbers of the shape (frames, features), not {features.dtype}"
+            f" of the shape {features.shape}{hint}"
+        )
+    if width is not None and features.shape[1] != width:
+        raise InputError(f"{name}: has {features.shape[1]} features a frame, but the model takes {width}")
+    if len(features) > MAX_FRAMES:
+        raise InputError(
+            f"{name}: has {len(features):,} frames, and a clip of one word may have {MAX_FRAMES:,};"
+            " a spotter finds words in long recordings"
+        )
+    if not -_LARGEST_FEATURE <= float(features.min()) <= float(features.max()) <= _LARGEST_FEATURE:
+        raise InputError(f"{name}: the features contain NaN, infinity or values beyond {_LARGEST_FEATURE:g}")
+    return as_frames(features)
+
+
+def usable_clips(
+    frontend: Frontend | None, named: list[tuple[str, Any]], n_jobs: int | None
+) -> tuple[dict[int, Floats], list[LeftOut]]:
+    """The frames of the clips that can be used, by their numbers; and the others, which are reported."""
+    batches = [named[start : start + _CLIPS_AT_ONCE] for start in range(0, len(named), _CLIPS_AT_ONCE)]
+    results = map_in_order(partial(_try_clips, frontend), batches, n_jobs)
+    usable, errors = {}, {}
+    for number, result in enumerate(chain.from_iterable(track(results, "Reading clips", len(batches)))):
+        if isinstance(result, InputError):
+            errors[number] = result
+        else:
+            usable[number] = result
+    if not usable:
+        raise InputError(f"none of the {len(named):,} clips can be used; the first is {errors[0]}")
+    if len(widths := {frames.shape[1] for frames in usable.values()}) > 1:
+        raise InputError(f"the clips differ in their features a frame: {min(widths)} to {max(widths)}")
+    for error in errors.values():
+        skip_input(error)
+    causes = [(named[number][0], str(error)) for number, error in errors.items()]
+    return usable, [LeftOut(name, cause.removeprefix(f"{name}: ")) for name, cause in causes]
+
+
+def _try_clips(frontend: Frontend | None, clips: list[tuple[str, Any]]) -> list[Floats | InputError]:
+    """The frames of each named clip, or why it cannot be used."""
+    results: list[Floats | InputError] = []
+    for name, clip in clips:
+        try:
+            results.append(clip_frames(frontend, name, clip))
+        except InputError as error:
+            results.append(error)
+    return results
+
+
+def check_labels(y: ArrayLike) -> Array:
+    labels = column_or_1d(y)
+    if labels.dtype == object:  # as from pandas; a model file takes no objects
+        labels = np.array(labels.tolist()) if len({type(label) for label in labels}) == 1 else labels
+    if labels.dtype.kind not in "Uiubf" or (labels.dtype.kind == "f" and (labels % 1 != 0).any()):
+        raise InputError("the labels must be all text or all whole numbers, with none missing")
+    return labels
+
+
+def warn_of_rare_words(given: Array, usable: Array) -> None:
+    counts = Counter(usable.tolist())
+    if lost := set(given.tolist()) - set(counts):
+        warn(f"the model will lack {count_words(lost)}, for which no clip can be used")
+    if single := [word for word, count in counts.items() if count == 1]:
+        warn(f"there is only one clip each of {count_words(single)}; five or more give a good model")
+
+
+def count_words(words: Iterable[Any]) -> str:
+    return summarize(sorted(map(str, words)), "word")
+
+
+def sample_frames(clips: list[Floats]) -> Floats:
+    rng = np.random.default_rng(0)
+    chosen = (clips[number] for number in rng.integers(len(clips), size=_SAMPLE_FRAMES))
+    return np.array([clip[rng.integers(len(clip))] for clip in chosen])

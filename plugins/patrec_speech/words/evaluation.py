@@ -1,0 +1,63 @@
+"""Accuracy, confusions, and the figures of each word and each speaker."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from patrec import Evaluation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A picture of more words than this could not be read, so it shows those with the most mistakes.
+_MOST_WORDS_DRAWN = 30
+
+
+class Outcome(NamedTuple):
+    speaker: str | None
+    said: str
+    heard: str
+
+
+def evaluate_words(outcomes: Sequence[Outcome], skipped: int) -> Evaluation:
+    pairs = Counter((outcome.said, outcome.heard) for outcome in outcomes)
+    confusions = [
+        {"said": said, "heard": heard, "clips": count}
+        for (said, heard), count in pairs.most_common()
+        if said != heard
+    ]
+    tables = {"confusions": confusions, "words": _tally_by("word", ((o.said, o) for o in outcomes))}
+    if any(outcome.speaker for outcome in outcomes):
+        tables["speakers"] = _tally_by("speaker", ((o.speaker or "unknown", o) for o in outcomes))
+    return Evaluation({**_tally(outcomes), "skipped": skipped}, {**tables}, partial(_draw_confusions, pairs))
+
+
+def _tally(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    errors = sum(outcome.said != outcome.heard for outcome in outcomes)
+    return {"accuracy": 1 - errors / len(outcomes), "clips": len(outcomes), "errors": errors}
+
+
+def _tally_by(column: str, keyed: Iterable[tuple[str, Outcome]]) -> list[dict[str, Any]]:
+    groups = defaultdict(list)
+    for key, outcome in keyed:
+        groups[key].append(outcome)
+    return [{column: key, **_tally(groups[key])} for key in sorted(groups)]
+
+
+def _draw_confusions(pairs: Counter[tuple[str, str]], figure: "Figure") -> None:
+    mistakes: Counter[str] = Counter()
+    for (said, heard), count in pairs.items():
+        mistakes.update({said: count * (said != heard), heard: count * (said != heard)})
+    words = sorted(word for word, _ in mistakes.most_common(_MOST_WORDS_DRAWN))
+    counts = np.array([[pairs[said, heard] for heard in words] for said in words])
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    axes = figure.add_subplot(xlabel="heard", ylabel="said", title="Confusions")
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    axes.set_xticks(range(len(words)), words, rotation=45, ha="right", parse_math=False)
+    axes.set_yticks(range(len(words)), words, parse_math=False)
+    for row, column in np.argwhere(counts):
+        color = "white" if shares[row, column] > 0.5 else "black"
+        axes.text(column, row, str(counts[row, column]), ha="center", va="center", color=color, size="small")

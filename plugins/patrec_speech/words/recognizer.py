@@ -1,0 +1,240 @@
+"""The recogniser of single words and short phrases."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+from sklearn.base import ClassifierMixin, clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from patrec import (
+    Evaluation,
+    Frontend,
+    Recognizer,
+    ScoreSource,
+    SearchStrategy,
+    TrainingReport,
+    component,
+    learned,
+)
+from patrec.arrays import Array, Floats, Integers, expect_array
+from patrec.audio import AudioFrontend
+from patrec.datasets import read_utterances
+from patrec.errors import InputError, skip_input, warn
+from patrec.progress import track
+from patrec.search import BlockedSearch, GaussianSource
+from patrec_speech.hmm.corpus import Example, cut_into_chunks
+from patrec_speech.hmm.mixtures import Hmm, Mixtures
+from patrec_speech.hmm.scoring import Scoring, StateScorer
+from patrec_speech.hmm.trainers import BaumWelchTrainer, HmmTrainer
+from patrec_speech.words.clips import (
+    check_labels,
+    clip_frames,
+    count_words,
+    name_clips,
+    sample_frames,
+    usable_clips,
+    warn_of_rare_words,
+)
+from patrec_speech.words.evaluation import Outcome, evaluate_words
+from patrec_speech.words.frontend import WordMFCC
+from patrec_speech.words.matching import WordMatcher
+from patrec_speech.words.seeding import choose_lengths, overall_gaussian, seed_model
+from patrec_speech.words.spans import level_axis, quiet_ends, word_span
+from patrec_speech.words.topology import stretch, word_graph, word_states
+
+_MAX_STATES = 500
+
+
+@dataclass(frozen=True)
+class RecognizedWord:
+    label: Any
+    """The most probable of `classes_`."""
+    confidence: float
+    """From 0 to 1, that the clip holds this word, and not another sound."""
+    start: float | None
+    """Seconds into the clip; `None` unless the front end is one for sound."""
+    end: float | None
+    probabilities: Floats
+    """(words,) as from `predict_proba`."""
+
+
+@component
+class WordRecognizer(ClassifierMixin, Recognizer):
+    """Tells which word or short phrase a clip holds, with a left-to-right HMM for each.
+
+    X is a list of whatever the front end takes, such as paths or `Audio`. Clips need not be trimmed.
+    """
+
+    states: Annotated[int, Field(ge=1, le=_MAX_STATES)] | None = None
+    """States in each word. If unset, a word gets one for every 3.5 frames that it usually lasts."""
+
+    scoring: Scoring = "mixture"
+    """A state's score: the sum over its `mixture`, its `best` Gaussian, or the value that one `pooled`
+    search over all Gaussians leaves it."""
+
+    pooled_best: Annotated[int, Field(ge=1)] = 16
+    """How many Gaussians a pooled search scores exactly in each frame."""
+
+    frontend: Frontend | None = field(default_factory=WordMFCC)
+    """Turns a clip into frames. With `None`, each clip is an array of the shape (frames, features)."""
+
+    source: ScoreSource = field(default_factory=GaussianSource)
+    """Scores frames against the trained means, variances and weights."""
+
+    search: SearchStrategy = field(default_factory=BlockedSearch)
+    """Finds the states' scores at prediction."""
+
+    trainer: HmmTrainer = field(default_factory=BaumWelchTrainer)
+    """Trains the words, and sets the sizes of their mixtures."""
+
+    runtime_settings = ("scoring", "pooled_best", "source", "search")
+
+    classes_: Array = learned()
+    frontend_: Frontend | None = learned()
+    hmm_: Hmm = learned()
+    """State 0 is silence, and the words' states follow in the order of `classes_`."""
+    lengths_: Integers = learned()
+    """(words,) the number of states of each."""
+    background_: Mixtures = learned()
+    """One Gaussian over all training frames, which confidence is measured against."""
+    level_axis_: Floats = learned()
+    """(K,) weights that make a frame into its level."""
+    sample_: Floats = learned()
+    """(n, K) typical frames, for the bounds and cut-offs that learn from them."""
+    report_: TrainingReport = learned()
+
+    def check_settings(self) -> None:
+        self.search.check_source(self.source)
+
+    def fit(self, X: Iterable[Any], y: ArrayLike) -> Self:
+        """Learn a word for each label. A clip that cannot be used is named in a warning, and left out."""
+        self.validate()
+        named, labels = name_clips(X), check_labels(y)
+        if len(named) != len(labels) or not named:
+            raise InputError(f"expected a label for each clip, not {len(labels)} for {len(named)}")
+        frontend = None if self.frontend is None else clone(self.frontend).fit([clip for _, clip in named], y)
+        usable, left_out = usable_clips(frontend, named, self.trainer.n_jobs)
+        clips = list(usable.values())
+        classes, words = np.unique(labels[list(usable)], return_inverse=True)
+        warn_of_rare_words(labels, labels[list(usable)])
+
+        background = overall_gaussian(clips)
+        axis = level_axis(clips, background)
+        spans = np.array([word_span(clip @ axis) for clip in clips])
+        lengths = choose_lengths(spans, words) if self.states is None else np.full(len(classes), self.states)
+        states = word_states(lengths)
+        graphs = [word_graph([word]) for word in states]
+        corpus = cut_into_chunks(
+            Example(named[number][0], stretch(usable[number], lengths[word]), graphs[word])
+            for number, word in zip(usable, words, strict=True)
+        )
+        seed = seed_model(background, clips, spans, [states[word] for word in words])
+        self.hmm_, report = self.trainer.train(seed, corpus)
+        self.report_ = replace(report, left_out=left_out + report.left_out)
+        self.classes_, self.frontend_, self.lengths_, self.background_ = (
+            classes,
+            frontend,
+            lengths,
+            background,
+        )
+        self.level_axis_, self.sample_ = axis, sample_frames(clips)
+        self.restore()
+        return self
+
+    def restore(self) -> None:
+        self.hmm_.check("hmm_")
+        self.background_.check("background_")
+        n_states, width = self.hmm_.mixtures.n_states, self.hmm_.mixtures.n_dimensions
+        expect_array("lengths_", self.lengths_, (None,), below=_MAX_STATES + 1)
+        expect_array("background_.means", self.background_.means, (1, width))
+        expect_array("level_axis_", self.level_axis_, (width,))
+        expect_array("sample_", self.sample_, (None, width))
+        if self.classes_.shape != self.lengths_.shape or not self.lengths_.size:
+            raise InputError("classes_ and lengths_ must have an entry for each word")
+        if not self.lengths_.all() or self.lengths_.sum() + 1 != n_states:
+            raise InputError(f"lengths_ must share out the {n_states - 1} states among the words")
+        self._matcher = WordMatcher(self.hmm_, self.lengths_)
+        self._scorer = StateScorer(
+            self.hmm_.mixtures.joined(self.background_),
+            self.source,
+            self.search,
+            scoring=self.scoring,
+            n_best=self.pooled_best,
+            sample=self.sample_,
+        )
+
+    def recognize(self, X: Iterable[Any]) -> list[RecognizedWord]:
+        """Each clip's word, with a confidence that is low if the clip holds none of the words."""
+        check_is_fitted(self)
+        return [self._recognize(name, clip) for name, clip in name_clips(X)]
+
+    def predict(self, X: Iterable[Any]) -> Array:
+        """(n,) the most probable word of each clip."""
+        words = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[words]
+
+    def predict_proba(self, X: Iterable[Any]) -> Floats:
+        """(n, words) the probabilities of `classes_`, given that each clip holds one of them."""
+        return np.array([found.probabilities for found in self.recognize(X)]).reshape(-1, len(self.classes_))
+
+    def fit_path(self, data: Path) -> Self:
+        utterances = read_utterances(data)
+        return self.fit(utterances, [utterance.text for utterance in utterances])
+
+    def predict_path(self, path: Path) -> list[dict[str, Any]]:
+        [found] = self.recognize([path])
+        ranked = np.argsort(-found.probabilities, kind="stable")[:3]
+        times = {} if found.start is None else {"start": found.start, "end": found.end}
+        best = [
+            {"text": str(self.classes_[n]), "probability": round(found.probabilities[n], 4)} for n in ranked
+        ]
+        return [{"text": str(found.label), "confidence": round(found.confidence, 4), **times, "best": best}]
+
+    def format_prediction(self, prediction: dict[str, Any]) -> str:
+        return f"{prediction['text']}\t{prediction['confidence']:.2f}"
+
+    def evaluate_path(self, data: Path) -> Evaluation:
+        utterances, outcomes = read_utterances(data), []
+        for utterance in track(utterances, "Recognising"):
+            try:
+                heard = str(self.recognize([utterance])[0].label)
+                outcomes.append(Outcome(utterance.speaker, utterance.text, heard))
+            except InputError as error:
+                skip_input(error)
+        if not outcomes:
+            raise InputError(f"{data}: none of its clips can be used")
+        if unknown := {outcome.said for outcome in outcomes} - set(map(str, self.classes_)):
+            warn(f"{data}: the model lacks {count_words(unknown)}, so those clips count as errors")
+        return evaluate_words(outcomes, len(utterances) - len(outcomes))
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "words": self.classes_.tolist(),
+            "states of each word": self.lengths_.tolist(),
+            "gaussians": self.hmm_.mixtures.n_components,
+            "search": self._scorer.search.describe(),
+            "training": self.report_.describe(),
+        }
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = tags.input_tags.string = True
+        return tags
+
+    def _recognize(self, name: str, clip: Any) -> RecognizedWord:
+        frames = clip_frames(self.frontend_, name, clip, self.hmm_.mixtures.n_dimensions)
+        stretched = stretch(frames, int(self.lengths_.max()))
+        match = self._matcher.match(self._scorer(stretched), quiet_ends(stretched @ self.level_axis_))
+        start = end = None
+        if isinstance(self.frontend_, AudioFrontend):
+            seconds, scale = self.frontend_.framing.seconds, len(frames) / len(stretched)
+            start, end = (round(seconds(frame * scale), 3) for frame in (match.start, match.stop))
+        label = self.classes_[match.probabilities.argmax()].item()
+        return RecognizedWord(label, match.confidence, start, end, match.probabilities)

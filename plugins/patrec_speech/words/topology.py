@@ -1,0 +1,48 @@
+"""The shape of the word models: a chain of states a word, and one silence that they all share."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+
+from patrec.arrays import Floats, Integers
+from patrec_speech.hmm.graph import END, START, GraphBuilder, StateGraph
+
+SILENCE = 0
+"""The state before and after a word."""
+
+_SKIP = 0.02
+
+
+def word_states(lengths: Integers) -> list[range]:
+    """The states of each word, given how many it has."""
+    ends = SILENCE + 1 + np.cumsum([0, *lengths.tolist()])
+    return [range(first, stop) for first, stop in pairwise(ends.tolist())]
+
+
+def word_graph(words: Iterable[range]) -> StateGraph:
+    """Any one of these words, between optional silences. Each word's nodes are consecutive: its states,
+    with a silence at either side."""
+    builder = GraphBuilder()
+    for states in words:
+        [before] = builder.add_chain([SILENCE])
+        nodes = [builder.add_chain([state])[0] for state in states]
+        [after] = builder.add_chain([SILENCE])
+        for node in (before, nodes[0]):
+            builder.add_arc(START, node, 0.5)
+        builder.add_arc(before, nodes[0])
+        for node, following in pairwise(nodes):
+            can_skip = following != nodes[-1]
+            builder.add_arc(node, following, 1 - _SKIP * can_skip)
+            if can_skip:
+                builder.add_arc(node, following + 1, _SKIP)
+        for node in (after, END):
+            builder.add_arc(nodes[-1], node, 0.5)
+        builder.add_arc(after, END)
+    return builder.build()
+
+
+def stretch(frames: Floats, n_states: int) -> Floats:
+    """The frames, repeated evenly if there are too few to pass through a word of `n_states`."""
+    shortest = n_states // 2 + 1
+    return frames if len(frames) >= shortest else frames[np.arange(shortest) * len(frames) // shortest]
