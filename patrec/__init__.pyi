@@ -3,6 +3,7 @@ from .config import assemble
 from .errors import PatrecError
 from .interfaces import (
     BoundEstimator,
+    CutOff,
     Frontend,
     LanguageModelStore,
     Recognizer,
@@ -19,6 +20,7 @@ __version__: str
 __all__ = [
     "BoundEstimator",
     "Component",
+    "CutOff",
     "Evaluation",
     "Frontend",
     "LanguageModelStore",

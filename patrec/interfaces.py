@@ -91,6 +91,36 @@ class BoundEstimator(Component, ABC):
         of cell c. The first axis may have length 1 if the inputs do not matter."""
 
 
+class Limits(NamedTuple):
+    """When a search drops a hypothesis: an item with the partial score g after k dimensions."""
+
+    floors: Floats | None = None
+    """(M,) it is dropped when it falls below its item's floor."""
+    with_estimate: bool = False
+    """Whether the bound's estimate for the rest is added to g for that test."""
+    widths: Floats | None = None
+    """(K,) it is dropped when g is more than `widths[k]` below the best g seen at k in this search."""
+
+
+@component
+class CutOff(Component, ABC):
+    """Drops unpromising hypotheses from a search, which may then miss the best item.
+
+    If too few are left, the search is done again without the cut-off.
+    """
+
+    def check_source(self, source: ScoreSource) -> None:
+        """Raise `ConfigError` if this cut-off makes no sense for such a source, which may be unfitted."""
+
+    @abstractmethod
+    def fit(self, source: ScoreSource, X: Array | None = None) -> Self:
+        """Learn from a fitted source and, where the caller has them, (n, K) typical inputs."""
+
+    @abstractmethod
+    def limits(self, source: ScoreSource) -> Limits:
+        """What was learned."""
+
+
 @component
 class SearchStrategy(Component, ABC):
     """Finds a source's best items for each input.

@@ -76,7 +76,8 @@ def _build(
         if key == "type":
             continue
         if key not in settings:
-            raise SettingError(f"is unknown; {suggest(str(key), settings)}", str(key))
+            owner = tree.get("type", cls.__name__)
+            raise SettingError(f"is not a setting of {owner!r}; {suggest(str(key), settings)}", str(key))
         with at_key(key):
             values[key] = _setting_value(
                 settings[key], value, values.get(key, settings[key].default()), folder

@@ -24,7 +24,7 @@ class ExhaustiveSearch(ChunkedSearch):
         return score_groups_by_table(self, X, combine)
 
     def describe(self) -> dict[str, Any]:
-        return {"path": "a table of all scores", **self.source_.describe()}
+        return {"path": "a table of all scores", "exact": True, **self.source_.describe()}
 
 
 def search_exhaustively(source: ScoreSource, request: Request, result: SearchResult) -> None:

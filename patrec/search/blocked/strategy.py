@@ -6,24 +6,31 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from patrec.arrays import Array
+from patrec.arrays import Array, Integers
 from patrec.components import component, learned
 from patrec.interfaces import Pooling
 from patrec.kernels import map_chunks
 from patrec.results import GroupScores, SearchResult
+from patrec.search.blocked.cells import sweep_cells
 from patrec.search.blocked.index import Index, Precision, build_index, plan_index
 from patrec.search.blocked.mixtures import Mixtures, lay_out_mixtures, score_mixtures
 from patrec.search.blocked.sweep import BATCH
 from patrec.search.checks import Request, check_inputs
 from patrec.search.exhaustive import search_exhaustively
 from patrec.search.groups import Combine, check_combine, score_groups_by_table
+from patrec.search.guided import GuidedSearch
 from patrec.search.sources import fused_items
-from patrec.search.strategy import ChunkedSearch
+from patrec.search.terms import Items
+
+_DERIVED = ("_members", "_index", "_mixtures")
 
 
 @component
-class BlockedSearch(ChunkedSearch):
-    """Exact search that rules out SIMD blocks of items at a time, and scores the rest in float64."""
+class BlockedSearch(GuidedSearch):
+    """Exact search that rules out SIMD blocks of items at a time, and scores the rest in float64.
+
+    It has bounds of its own. Given a `bound` or a `cutoff`, it uses those instead, item by item and more slowly.
+    """
 
     precision: Literal["auto", "byte", "float32"] = "auto"
     """How finely blocks are first compared. The results are the same; auto takes what does less work."""
@@ -33,15 +40,24 @@ class BlockedSearch(ChunkedSearch):
     """Whether it pays to bound each node of items by its box."""
 
     def _learn(self, X: Array | None) -> None:
-        vars(self).pop("_mixtures", None)
-        items = fused_items(self.source_)
+        super()._learn(X)
+        for derived in _DERIVED:
+            vars(self).pop(derived, None)
+        items = self._fused_items()
         self._index = items and plan_index(items, None if self.precision == "auto" else self.precision, X)
         self.precision_ = self._index.precision if self._index else "float32"
         self.boxes_ = bool(self._index and self._index.use_boxes)
 
+    def _fused_items(self) -> Items | None:
+        return None if self._is_guided else fused_items(self.source_)
+
+    @cached_property
+    def _members(self) -> Integers:
+        return np.argsort(self._guide.cells[:, 0], kind="stable")
+
     @cached_property
     def _index(self) -> Index | None:
-        items = fused_items(self.source_)
+        items = self._fused_items()
         return items and build_index(items, self.precision_, self.boxes_)
 
     @cached_property
@@ -52,7 +68,7 @@ class BlockedSearch(ChunkedSearch):
 
     def __getstate__(self) -> dict[str, Any]:
         # Layouts suit this CPU, and another builds its own.
-        return {key: value for key, value in super().__getstate__().items() if key not in ("_index", "_mixtures")}
+        return {key: value for key, value in super().__getstate__().items() if key not in _DERIVED}
 
     def _chunk(self, pooled: Pooling | None) -> int:
         if self._index is None:
@@ -61,7 +77,9 @@ class BlockedSearch(ChunkedSearch):
         return BATCH * max(1, min(16, (1 << 20) // self.source_.centers_.size))
 
     def _search(self, request: Request, pooled: Pooling | None, result: SearchResult) -> None:
-        if self._index is None:
+        if self._is_guided:
+            sweep_cells(self._guide, self._batch(request, pooled, result), self._members)
+        elif self._index is None:
             search_exhaustively(self.source_, request, result)
         else:
             self._index.search(request, result)
@@ -69,6 +87,8 @@ class BlockedSearch(ChunkedSearch):
     def score_groups(self, X: ArrayLike, combine: Combine = "best") -> GroupScores:
         """In float32, for the built-in sources: good to about one part in a million of the scores' range."""
         check_combine(self, combine)
+        if self._is_guided and combine == "best":
+            return super().score_groups(X, combine)
         X, mixtures = check_inputs(X, self.source_.n_dimensions), self._mixtures
         if mixtures is None:
             return score_groups_by_table(self, X, combine)
@@ -85,7 +105,9 @@ class BlockedSearch(ChunkedSearch):
         return result
 
     def describe(self) -> dict[str, Any]:
+        if self._is_guided:
+            return self._describe("cell-by-cell")
         path = "a table of all scores"
         if self._index is not None:
             path = f"fused SIMD kernel: {'boxes, ' * self.boxes_}{self._index.filter.name}, exact scores"
-        return {"path": path, **self.source_.describe()}
+        return {"path": path, "exact": True, **self.source_.describe()}
