@@ -1,1 +1,5 @@
-"""A patrec plugin."""
+"""Vector quantisation, and low-rate speech codecs built on it."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

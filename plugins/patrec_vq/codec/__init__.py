@@ -1,0 +1,1 @@
+"""Speech to bits and back: the codecs, their frames and their streams."""

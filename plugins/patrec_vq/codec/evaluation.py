@@ -1,0 +1,109 @@
+"""Measuring a codec on recordings: its bit rate, its spectral distortion, and a picture."""
+
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from patrec import Evaluation
+from patrec.arrays import Floats
+from patrec.audio import Audio, autocorrelate, levinson, read_audio
+from patrec.datasets import read_utterances
+from patrec.errors import InputError, skip_input
+from patrec.progress import track
+from patrec_vq.codec.base import Codec
+from patrec_vq.vocoder.timing import HOP, RATE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WINDOW = np.hamming(240)
+_ORDER = 10
+_BINS = slice(4, 122)  # 125 to 3,800 Hz, of 256 points
+_ACTIVE_DB = 35
+_FRAMES_AT_ONCE = 4096
+_SECONDS_DRAWN = 6
+
+
+class _Result(NamedTuple):
+    seconds: float
+    size: int
+    distortions: Floats
+
+
+def evaluate(codec: Codec, data: Path) -> Evaluation:
+    by_speaker: dict[str | None, list[_Result]] = defaultdict(list)
+    example = None
+    for utterance in track(read_utterances(data, need_text=False), "Coding"):
+        try:
+            before = read_audio(utterance, RATE)
+            stream = codec.encode(before)
+        except InputError as error:
+            skip_input(error)
+            continue
+        after = codec.decode(stream)
+        distortions = spectral_distortion(before.samples, after.samples)
+        by_speaker[utterance.speaker].append(_Result(before.duration, len(stream), distortions))
+        example = example or (before.cut(end=_SECONDS_DRAWN), after.cut(end=_SECONDS_DRAWN))
+    if example is None:
+        raise InputError(f"{data}: holds no recording that can be read")
+    figures = _summarize([result for results in by_speaker.values() for result in results])
+    figures["payload_bit_rate"] = sum(codec.field_widths) * RATE / codec.frame_length
+    speakers = [{"speaker": name, **_summarize(results)} for name, results in by_speaker.items()]
+    return Evaluation(figures, {"speakers": speakers} if len(speakers) > 1 else {}, partial(_draw, *example))
+
+
+def spectral_distortion(before: Floats, after: Floats) -> Floats:
+    """For each 10 ms within 35 dB of the loudest, the RMS difference in dB of the two LPC envelopes.
+
+    The envelopes have the order 10, and their gains are left out.
+    """
+    original, coded = _autocorrelations(before), _autocorrelations(after)
+    active = original[:, 0] > original[:, 0].max() * 10 ** (-_ACTIVE_DB / 10)
+    return np.sqrt(np.mean((_envelopes(original[active]) - _envelopes(coded[active])) ** 2, axis=1))
+
+
+def _summarize(results: list[_Result]) -> dict[str, Any]:
+    seconds = sum(result.seconds for result in results)
+    distortions = np.concatenate([result.distortions for result in results])
+    return {
+        "recordings": len(results),
+        "seconds": seconds,
+        "bit_rate": 8 * sum(result.size for result in results) / seconds,
+        "spectral_distortion_db": float(distortions.mean()) if len(distortions) else None,
+    }
+
+
+def _frames(samples: Floats) -> Floats:
+    return sliding_window_view(np.pad(samples, len(_WINDOW) // 2), len(_WINDOW))[::HOP]
+
+
+def _autocorrelations(samples: Floats) -> Floats:
+    frames = _frames(samples)
+    starts = range(0, len(frames), _FRAMES_AT_ONCE)
+    return np.concatenate([autocorrelate(frames[s : s + _FRAMES_AT_ONCE] * _WINDOW, _ORDER) for s in starts])
+
+
+def _envelopes(autocorrelations: Floats) -> Floats:
+    inverse = np.insert(-levinson(autocorrelations).predictor, 0, 1, axis=1).astype(np.float32)
+    return -20 * np.log10(np.abs(np.fft.rfft(inverse, 256)[:, _BINS]) + 1e-9)
+
+
+def _draw(before: Audio, after: Audio, figure: "Figure") -> None:
+    figure.set_size_inches(9, 5)
+    spectra = [
+        20 * np.log10(np.abs(np.fft.rfft(_frames(a.samples) * _WINDOW, 512)) + 1e-6) for a in (before, after)
+    ]
+    top = spectra[0].max()
+    axes = figure.subplots(2, sharex=True)
+    for axis, spectrum, title in zip(axes, spectra, (Path(before.name).name, "decoded"), strict=True):
+        extent = (0, before.duration, 0, RATE / 2000)
+        image = axis.imshow(
+            spectrum.T - top, "magma", aspect="auto", origin="lower", extent=extent, vmin=-70, vmax=0
+        )
+        axis.set(title=title, ylabel="kHz")
+    axes[-1].set_xlabel("seconds")
+    figure.colorbar(image, ax=axes, label="dB")

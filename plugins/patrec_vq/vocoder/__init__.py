@@ -1,0 +1,1 @@
+"""Speech at 8 kHz to unquantised parameters, and back."""
