@@ -1,0 +1,106 @@
+"""The classifier as the commands see it: tables in files."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from patrec import Evaluation, Recognizer, component, learned
+from patrec.arrays import Array
+from patrec.errors import InputError, warn
+from patrec_lvq.estimator import PrototypeEstimator
+from patrec_lvq.evaluation import accuracy, label_tables
+from patrec_lvq.inputs import MOST_CLASSES
+from patrec_lvq.labels import LabelIndex
+from patrec_lvq.tables import Layout, read_rows
+
+_PREDICTED_AT_ONCE = 10_000
+
+
+@component
+class LVQClassifier(PrototypeEstimator, Recognizer):
+    """Learning vector quantisation: gives each sample the class of its nearest prototype."""
+
+    label: str | None = None
+    """The column of a table file that holds the labels. Unset, the only column of text, or the one with a
+    name such as `label` or `class`."""
+
+    ignore: tuple[str, ...] | str = ()
+    """Columns of a table file that are not features."""
+
+    layout_: Layout | None = learned()
+    """The columns of the training table, if that was a file."""
+
+    runtime_settings = ("label",)
+
+    def fit_path(self, data: Path) -> Self:
+        self.validate()
+        ignore = [self.ignore] if isinstance(self.ignore, str) else self.ignore
+        table = read_rows(data, [name for name in (self.label, *ignore) if name and not name.isdigit()])
+        layout = Layout.choose(table, self.label, ignore)
+        X, y = layout.features_of(table), layout.labels_of(table)
+        n_classes = len(np.unique(y))
+        if n_classes > min(MOST_CLASSES, max(0.9 * len(y), 50)) or n_classes == 1:
+            raise InputError(
+                f"{data}: the column {layout.label!r} cannot hold the labels, as its {len(y):,} rows have"
+                f" {n_classes:,} distinct value{'s' * (n_classes > 1)}; name another with --set label=COLUMN"
+            )
+        self.fit(X, y)
+        self.layout_ = layout
+        if layout.named:
+            self.feature_names_in_ = np.array(layout.features, object)
+        return self
+
+    def predict_path(self, path: Path) -> Iterator[dict[str, Any]]:
+        layout = self._layout(path, labeled=False)
+        table = layout.read(path, labeled=False)
+        X = layout.features_of(table)
+        for start in range(0, len(X), _PREDICTED_AT_ONCE):
+            chances = self._probabilities(X[start : start + _PREDICTED_AT_ONCE])
+            for row, winner in enumerate(chances.argmax(axis=1)):
+                yield {
+                    "text": str(self.classes_[winner]),
+                    "line": table.lines[start + row],
+                    "probability": round(float(chances[row, winner]), 4),
+                }
+
+    def evaluate_path(self, data: Path) -> Evaluation:
+        from patrec_lvq.plots import draw_overview
+
+        layout = self._layout(data, labeled=True)
+        table = layout.read(data, labeled=True)
+        X, classes = layout.features_of(table), LabelIndex(self.classes_)
+        truth = [classes.spelling(label) for label in layout.labels_of(table).tolist()]
+        if unknown := sorted(set(truth) - set(classes.names)):
+            warn(
+                f"{data}: {len(unknown)} of its labels, such as {unknown[0]!r}, were not in the training data"
+            )
+        found = [classes.names[winner] for winner in self._winners(self._embed(X))]
+        tables = label_tables(truth, found)
+        figures = {
+            "rows": len(truth),
+            "accuracy": accuracy(truth, found),
+            "balanced_accuracy": float(np.mean([row["recall"] for row in tables["classes"]])),
+        }
+        return Evaluation(figures, tables, partial(draw_overview, self, X, truth))
+
+    def restore(self) -> None:
+        super().restore()
+        names = getattr(self, "feature_names_in_", range(self.n_features_in_))
+        if {len(names), len(self.layout_.features if self.layout_ else names)} != {self.n_features_in_}:
+            raise InputError(f"the names of the columns do not match the {self.n_features_in_} features")
+
+    def _begin(self, classes: Array, n_features: int) -> None:
+        super()._begin(classes, n_features)
+        self.layout_ = None
+
+    def _layout(self, path: Path, labeled: bool) -> Layout:
+        check_is_fitted(self)
+        if self.layout_ is not None:
+            return self.layout_.relabeled(self.label) if self.label and self.layout_.named else self.layout_
+        named = hasattr(self, "feature_names_in_")
+        names = list(self.feature_names_in_) if named else [str(j + 1) for j in range(self.n_features_in_)]
+        return Layout(names, names, None, named).for_table(path, self.label, labeled=labeled)

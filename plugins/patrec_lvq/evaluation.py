@@ -1,0 +1,31 @@
+"""Comparing labels with the truth."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+_CONFUSIONS_SHOWN = 20
+
+
+def label_tables(truth: Sequence[str], found: Sequence[str]) -> dict[str, Sequence[dict[str, Any]]]:
+    """Recall and precision for each label, and the commonest confusions."""
+    pairs, actual, claimed = Counter(zip(truth, found, strict=True)), Counter(truth), Counter(found)
+    classes = [
+        {
+            "label": label,
+            "count": actual[label],
+            "recall": pairs[label, label] / actual[label],
+            "precision": pairs[label, label] / claimed[label] if claimed[label] else None,
+        }
+        for label in sorted(actual)
+    ]
+    confusions = [
+        {"label": label, "predicted": other, "count": count}
+        for (label, other), count in sorted(pairs.items(), key=lambda entry: (-entry[1], entry[0]))
+        if label != other
+    ]
+    return {"classes": classes, "confusions": confusions[:_CONFUSIONS_SHOWN]}
+
+
+def accuracy(truth: Sequence[str], found: Sequence[str]) -> float | None:
+    return sum(a == b for a, b in zip(truth, found, strict=True)) / len(truth) if truth else None

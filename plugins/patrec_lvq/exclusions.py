@@ -1,0 +1,159 @@
+"""The category exclusion table: the ordered pairs of classes that training must leave alone."""
+
+import os
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from patrec.arrays import Booleans, Integers
+from patrec.datasets import Table, read_table
+from patrec.errors import InputError, warn
+from patrec_lvq.labels import Label, LabelIndex, is_blank
+
+_HEADINGS = {"label", "rival", "class", "from", "to", "true", "predicted", "first", "second"}
+_YES, _NO = {"1", "1.0", "1,0", "x", "yes", "true"}, {"", "0", "0.0", "0,0", "-", "no", "false"}
+
+
+def as_rows(table: Any) -> Any:
+    """Any form of the table as a path or as rows of plain values, which a model file can hold."""
+    if isinstance(table, str | os.PathLike):
+        return Path(table)
+    if hasattr(table, "columns") and hasattr(table, "index"):
+        table = _frame_rows(table)
+    if isinstance(table, Set):
+        table = sorted(table, key=repr)
+    if isinstance(table, Mapping):
+        table = [(label, rival) for label, rivals in table.items() for rival in _members(rivals)]
+    if not isinstance(table, list | tuple | np.ndarray):
+        return table
+    return [
+        [cell.item() if isinstance(cell, np.generic) else cell for cell in _members(row)] for row in table
+    ]
+
+
+Exclusions = Annotated[list[list[Label]] | Path | None, BeforeValidator(as_rows)]
+
+
+def exclusion_matrix(table: Any, classes: LabelIndex, *, symmetric: bool = False) -> Booleans:
+    """(C, C): true at `[k, m]` if samples of class k must cause no update against class m."""
+    table = as_rows(table)
+    if isinstance(table, Path):
+        pairs = _file_pairs(read_table(table, header=False), classes)
+    else:
+        pairs = _row_pairs(table or [], classes, "exclusions")
+    matrix = np.zeros((len(classes), len(classes)), bool)
+    for where, label, rival in pairs:
+        k, m = classes.index(label, where), classes.index(rival, where)
+        if k == m:
+            raise InputError(f"{where}: pairs {classes.names[k]!r} with itself; a class is not its own rival")
+        matrix[k, m] = True
+    return matrix | matrix.T if symmetric else matrix
+
+
+def exclusion_rows(
+    matrix: Booleans, labels: Integers, by_sample: Any, classes: LabelIndex
+) -> tuple[Booleans, Integers]:
+    """The distinct (T, C) rows of rivals that samples must leave alone, and (n,) each sample's row."""
+    if by_sample is None:
+        return matrix, labels
+    excluded = _sample_matrix(by_sample, len(labels), classes) | matrix[labels]
+    excluded[np.arange(len(labels)), labels] = False
+    packed = np.packbits(excluded, axis=1)
+    _, firsts, rows = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), True, True)
+    return excluded[firsts], rows
+
+
+def _sample_matrix(by_sample: Any, n_samples: int, classes: LabelIndex) -> Booleans:
+    if isinstance(by_sample, str | Mapping | Set) or not hasattr(by_sample, "__len__"):
+        raise InputError("sample_exclusions: expected a sequence with an entry for each sample")
+    if len(by_sample) != n_samples:
+        raise InputError(f"sample_exclusions: has {len(by_sample)} entries for {n_samples} samples")
+    entries = by_sample if isinstance(by_sample, list | tuple) else np.asarray(by_sample)
+    shape = n_samples, len(classes)
+    if isinstance(entries[0], list | np.ndarray) and np.asarray(entries[0]).dtype == bool:
+        if any(len(entry) != len(classes) for entry in entries) or np.ndim(entries[0]) != 1:
+            raise InputError(f"sample_exclusions: a boolean matrix must have the shape {shape}")
+        return np.array(entries, bool, order="C")
+    matrix = np.zeros(shape, bool)
+    for i, entry in enumerate(entries):
+        for rival in _members(entry):
+            if not is_blank(rival) and rival != "":
+                matrix[i, classes.index(rival, f"sample_exclusions[{i}]")] = True
+    return matrix
+
+
+def _members(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _frame_rows(frame: Any) -> Any:
+    """A DataFrame of flags whose index and columns are labels, or else its plain rows."""
+    cells = np.asarray(frame)
+    is_flags = all(cell in (0, 1) for cell in cells.flat)
+    is_unnamed = list(frame.index) == list(frame.columns) == list(range(len(cells)))
+    if (
+        is_flags
+        and not is_unnamed
+        and (cells.dtype == bool or cells.shape[1] != 2 or set(frame.index) == set(frame.columns))
+    ):
+        return [(frame.index[k], frame.columns[m]) for k, m in np.argwhere(cells)]
+    return cells
+
+
+def _row_pairs(rows: list[list[Any]], classes: LabelIndex, source: str) -> list[tuple[str, Any, Any]]:
+    is_square = len(rows) == len(classes) and all(len(row) == len(rows) for row in rows)
+    # Two pairs of the labels 0 and 1 look like a matrix. With a zero diagonal, both readings agree.
+    is_two_pairs = is_square and len(rows) == 2 and (rows[0][0] or rows[1][1])
+    if is_square and not is_two_pairs and all(cell in (0, 1) for row in rows for cell in row):
+        return [(source, classes.names[k], classes.names[m]) for k, m in np.argwhere(rows)]
+    for row in rows:
+        if len(row) != 2 or any(isinstance(cell, bool) and classes.find(cell) is None for cell in row):
+            raise InputError(
+                f"{source}: {str(row)[:60]} is not a pair; give a list of pairs of labels,"
+                f" or a {len(classes)} by {len(classes)} matrix of booleans"
+            )
+    return [(source, label, rival) for label, rival in rows]
+
+
+def _file_pairs(table: Table, classes: LabelIndex) -> list[tuple[str, Any, Any]]:
+    if len(table.columns) == 1:  # typed with a space between the labels
+        table = replace(table, rows=[cell.split(maxsplit=1) for (cell,) in table.rows])
+    first = table.rows[0]
+    if len(first) > 2:
+        if all(cell.lower() in _YES | _NO for row in table.rows for cell in row) and len(first) == len(
+            classes
+        ):
+            flags = [[cell.lower() in _YES for cell in row] for row in table.rows]
+            return _row_pairs(flags, classes, str(table.path))
+        return _labeled_matrix_pairs(table, classes)
+    has_header = all(classes.find(cell) is None for cell in first)
+    if has_header and not _HEADINGS & {cell.lower() for cell in first}:
+        if len(table) == 1:
+            classes.index(first[0], table.where(0))
+        warn(f"{table.where(0)}: taken as a header, as the data has no label {' or '.join(map(repr, first))}")
+    for i, row in enumerate(table.rows[has_header:], has_header):
+        if len(row) < 2 or not all(row):
+            raise InputError(f"{table.where(i)}: expected two labels, the sample's and then its rival's")
+    return [(table.where(i), row[0], row[1]) for i, row in enumerate(table.rows[has_header:], has_header)]
+
+
+def _labeled_matrix_pairs(table: Table, classes: LabelIndex) -> list[tuple[str, Any, Any]]:
+    rivals, pairs = table.rows[0][1:], []
+    if len(table) < 2 or all(classes.find(rival) is None for rival in rivals):
+        raise InputError(
+            f"{table.path}: expected two columns of labels, or a matrix with labels on its top and its side"
+        )
+    for rival in rivals:
+        classes.index(rival, table.where(0))
+    for i, (label, *cells) in enumerate(table.rows[1:], 1):
+        classes.index(label, table.where(i))
+        for rival, cell in zip(rivals, cells, strict=True):
+            if cell.lower() in _YES:
+                pairs.append((table.where(i), label, rival))
+            elif cell.lower() not in _NO:
+                raise InputError(f"{table.where(i)}, column {rival!r}: expected 1 or 0, not {cell[:40]!r}")
+    return pairs
