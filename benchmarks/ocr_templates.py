@@ -4,7 +4,7 @@ import harness
 import numpy as np
 from ocr_fonts import TEST, TRAINING, locate
 
-from patrec_ocr.characters import Form, named_set
+from patrec_ocr.characters import Form, charset_characters
 from patrec_ocr.features import ContourFrontend
 from patrec_ocr.fonts import draw_forms, open_faces
 from patrec_ocr.glyphs import Glyphs
@@ -27,14 +27,14 @@ def kanji_templates() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _build() -> dict[str, np.ndarray]:
-    names = ("hiragana", "katakana", "digits", "latin", "level1", "level2")
-    forms = [Form(c) for c in "".join(map(named_set, names))[:CATEGORIES]]
+    letters = dict.fromkeys(filter(str.isalnum, charset_characters("level2")))
+    forms = [Form(c) for c in letters][:CATEGORIES]
     frontend, random = ContourFrontend(), np.random.default_rng(0)
 
     templates = np.empty((CATEGORIES, len(TRAINING), 128), np.uint8)
     fonts = [draw_forms(open_faces(path)[0], forms) for path in locate(TRAINING)]
     for number, drawn in enumerate(fonts):
-        worn, _ = vary(Glyphs.stack(fonts[0].inks), fonts[0].body, random)
+        worn = vary(Glyphs.stack(fonts[0].inks), fonts[0].body, random)
         templates[fonts[0].forms, number] = frontend.transform(worn)
         templates[drawn.forms, number] = frontend.transform(Glyphs.stack(drawn.inks))
 
@@ -45,7 +45,7 @@ def _build() -> dict[str, np.ndarray]:
         first = np.unique(drawn.forms, return_index=True)[1]
         clean = Glyphs.stack([drawn.inks[i] for i in first])
         features = frontend.transform(clean)
-        features[1::2] = frontend.transform(vary(clean, drawn.body, random)[0])[1::2]
+        features[1::2] = frontend.transform(vary(clean, drawn.body, random))[1::2]
         queries.append(features)
         answers.append(chosen[drawn.forms[first]])
     return {

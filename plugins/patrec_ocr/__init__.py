@@ -1,1 +1,5 @@
-"""A patrec plugin."""
+"""Reading printed Japanese pages, with templates made from fonts."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

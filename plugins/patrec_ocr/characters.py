@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
-CharacterSet = Literal["level1", "joyo", "level2", "hiragana", "katakana", "digits", "latin", "punctuation"]
+Charset = Literal["standard", "level2", "none"]
 
 # The Joyo kanji of 2010 that JIS level 1 lacks: thirty of level 2, and four outside JIS X 0208.
 _JOYO_IN_LEVEL_2 = "丼傲刹哺喩嗅嘲毀彙恣惧慄憬拉摯曖楷鬱璧瘍箋籠緻羞訃諧貪踪辣錮"
@@ -18,13 +18,13 @@ _ASCII_MARKS = "!\"#$%&'()*+,-./:;<=>?@[]_{}~"
 SMALL_KANA = "ぁぃぅぇぉっゃゅょゎァィゥェォッャュョヮヵヶ"
 HANGING = "、。,."
 """These sit at the bottom left of their cell, and at the top right in vertical writing."""
-_TURNED = "ー「」『』【】〔〕〈〉《》…‥―()[]{}<>=~-_:"
+_TURNED = frozenset("ー「」『』【】〔〕〈〉《》…‥―()[]{}<>=~-_:")
 _WIDTH_VARIANTS = re.compile("[\u3000\uff01-\uff9f\uffe0-\uffe6]+")
 _SAME_MARK = str.maketrans("〜−‐—’‘", "~--―''")
 
 
 class Script(IntEnum):
-    """The kinds of character that tell something about their neighbours. Model files store the numbers."""
+    """The kinds of character that tell something about their neighbours."""
 
     KANJI = 0
     HIRAGANA = 1
@@ -36,6 +36,7 @@ class Script(IntEnum):
     LOWER = 7
     MARK = 8
     ASCII_MARK = 9
+    DASH = 10
 
 
 class Pose(IntEnum):
@@ -61,7 +62,7 @@ class Form(NamedTuple):
         """The strings that draw this form in a font."""
         if self.pose == Pose.NARROW:
             return ["".join(_NARROW[part] for part in unicodedata.normalize("NFD", self.text))]
-        if not self.text.isascii() or self.pose == Pose.PAIRED:
+        if not self.text.isascii() or len(self.text) > 1:
             return [self.text]
         sideways_word = self.pose == Pose.TURNED and self.text.isalnum()
         return [self.text] if sideways_word else [self.text, chr(ord(self.text) + 0xFEE0)]
@@ -96,17 +97,13 @@ def is_visible(character: str) -> bool:
     return category[0] in "LNPS" or category == "Co"
 
 
-def named_set(name: CharacterSet) -> str:
-    return {
-        "level1": _jis_rows(16, 47) + "々〆〇",
-        "joyo": _JOYO_IN_LEVEL_2 + _JOYO_BEYOND_JIS,
-        "level2": _jis_rows(48, 84),
-        "hiragana": _jis_rows(4, 4) + "ゝゞ",
-        "katakana": _jis_rows(5, 5) + "ーヽヾ",
-        "digits": string.digits,
-        "latin": string.ascii_letters,
-        "punctuation": _MARKS + _ASCII_MARKS,
-    }[name]
+def charset_characters(name: Charset) -> str:
+    if name == "none":
+        return ""
+    kana = _jis_rows(4, 5) + "ーゝゞヽヾ"
+    kanji = _jis_rows(16, 47) + "々〆〇" + _JOYO_IN_LEVEL_2 + _JOYO_BEYOND_JIS
+    standard = kana + string.digits + string.ascii_letters + _MARKS + _ASCII_MARKS + kanji
+    return standard + _jis_rows(48, 84) if name == "level2" else standard
 
 
 def _jis_rows(first: int, last: int) -> str:
@@ -129,6 +126,8 @@ def forms_of(characters: Iterable[str]) -> list[Form]:
 def script_of(character: str) -> Script:
     if character == "ー":
         return Script.LONG_VOWEL
+    if character == "―":
+        return Script.DASH
     if character in string.digits:
         return Script.DIGIT
     if not character.isalpha() and character != "〇":

@@ -11,6 +11,8 @@ from patrec.components import component
 from patrec.interfaces import Frontend
 from patrec.kernels import kernel
 from patrec_ocr.glyphs import NORMALIZATIONS, SIDE, Glyphs, Normalization, normalize
+from patrec_ocr.ink import character_ink
+from patrec_ocr.pictures import read_pictures
 
 _ZONES = 8
 
@@ -26,7 +28,9 @@ class _GlyphFrontend(Frontend):
         return self.transform([raw])[0]
 
     def transform(self, X: Iterable[Any]) -> Array:
-        self.validate() if not isinstance(X, Glyphs) else None
+        if not isinstance(X, Glyphs):
+            self.validate()
+            X = Glyphs.stack([character_ink(next(read_pictures(raw)))[0] for raw in X])
         return self._measure(X)
 
 
@@ -45,7 +49,7 @@ class ContourFrontend(_GlyphFrontend):
 class GradientFrontend(_GlyphFrontend):
     """512 bytes: the strength of grey edges in eight directions, on a grid of 8 x 8 overlapping zones."""
 
-    normalization: Normalization = "moment"
+    normalization: Normalization = "linear"
     """How a character is brought to one size: by its box, its moments or its density of strokes."""
 
     def _measure(self, glyphs: Glyphs) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from patrec.arrays import Array, Floats, Integers
-from patrec.errors import InputError, import_extra
+from patrec.errors import import_extra
 from patrec_ocr.characters import Form, Pose
 
 FONT_SUFFIXES = (".ttf", ".otf", ".ttc", ".otc")
@@ -55,17 +55,14 @@ def is_font(path: Path) -> bool:
 
 def open_faces(path: Path) -> list[ImageFont.FreeTypeFont]:
     """A file's faces. Of a collection, those that are not for China or Korea and differ in their kana."""
-    try:
-        with path.open("rb") as stream:
-            header = stream.read(12)
-        count = int.from_bytes(header[8:], "big") if header.startswith(b"ttcf") else 1
-        faces = [open_face(path, EM, index) for index in range(max(1, min(count, _MAX_FACES)))]
-        japanese = [face for face in faces if not _OTHER_REGION.search(face.getname()[0] or "")] or faces
-        distinct: dict[bytes, ImageFont.FreeTypeFont] = {}
-        for face in japanese:
-            distinct.setdefault(_draw(face, "永あア" if _has(face, "あ") else "Ag")[0].tobytes(), face)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read as a font: {error.strerror or error}") from error
+    with path.open("rb") as stream:
+        header = stream.read(12)
+    count = int.from_bytes(header[8:], "big") if header.startswith(b"ttcf") else 1
+    faces = [open_face(path, EM, index) for index in range(max(1, min(count, _MAX_FACES)))]
+    japanese = [face for face in faces if not _OTHER_REGION.search(face.getname()[0] or "")] or faces
+    distinct: dict[bytes, ImageFont.FreeTypeFont] = {}
+    for face in japanese:
+        distinct.setdefault(_draw(face, "永あア" if _has(face, "あ") else "Ag")[0].tobytes(), face)
     return list(distinct.values())
 
 
@@ -89,7 +86,7 @@ def draw_forms(face: ImageFont.FreeTypeFont, forms: Sequence[Form]) -> Drawings:
                 continue
             x = left + (ink.shape[1] - face.getlength(spelling)) / 2
             y = top + ink.shape[0] / 2 - middle
-            found += [(index, *posed) for posed in _pose(form, ink, x, y)]
+            found += [(index, *posed) for posed in pose_ink(form, ink, x, y)]
     # Some fonts fill their gaps with a mark of their own instead of leaving them out.
     uses = Counter(shape for shape, _ in {(ink.tobytes(), forms[index].text) for index, ink, _ in found})
     found = [drawing for drawing in found if uses[drawing[1].tobytes()] <= 4]
@@ -101,7 +98,8 @@ def draw_forms(face: ImageFont.FreeTypeFont, forms: Sequence[Form]) -> Drawings:
     )
 
 
-def _pose(form: Form, ink: Array, x: float, y: float) -> Iterable[tuple[Array, tuple[float, float]]]:
+def pose_ink(form: Form, ink: Array, x: float, y: float) -> Iterable[tuple[Array, tuple[float, float]]]:
+    """The drawings of a form, with their centres, given the upright one."""
     if form.pose != Pose.TURNED:
         yield ink, (x, y)
         return

@@ -15,6 +15,8 @@ NORMALIZATIONS = {"linear": LINEAR, "moment": MOMENT, "density": DENSITY}
 
 SIDE = 40
 """Pixels along each side of a normalised character."""
+WORKING_BODY = 32
+"""Small print is enlarged until a kanji is this many pixels tall, in training as on a page."""
 INKED = 48
 """Ink runs from 0 for paper to 255 for a full stroke. From this level up it counts towards a box."""
 

@@ -4,51 +4,49 @@ import numpy as np
 
 from patrec.arrays import Array, Floats, Integers
 from patrec.kernels import kernel
-from patrec_ocr.glyphs import INKED, Glyphs, ink_box, sampling_matrix
-
-WORKING_BODY = 32
-"""Small print is enlarged until a kanji is this many pixels tall, in training as on a page."""
-PAPER = 0.08
-"""The share of a full stroke's darkness that still counts as paper."""
+from patrec_ocr.glyphs import INKED, WORKING_BODY, Glyphs, ink_box, sampling_matrix
+from patrec_ocr.ink import PAPER
 
 _MARGIN = 5
 # The columns of the table of treatments.
 _BODY, _WIDEN, _THICKEN, _SOFTNESS, _HARDNESS, _NOISE, _FADING, _BENDS = range(8)
 
 
-def vary(glyphs: Glyphs, body: float, random: np.random.Generator) -> tuple[Glyphs, Floats]:
-    """One random variation of each glyph, and (n, 2) its width and height in bodies.
+def vary(glyphs: Glyphs, bodies: Floats | float, random: np.random.Generator) -> Glyphs:
+    """One random variation of each glyph.
 
-    body: the height of a full kanji among these glyphs, in pixels.
+    bodies: the height of a full kanji beside each glyph, in pixels.
     """
     n = len(glyphs)
+    bodies = np.full(n, bodies)
     treatments = np.empty((n, _BENDS + 12))
-    treatments[:, _BODY] = 11 * 4 ** random.random(n)
+    treatments[:, _BODY] = 12 * 3.6 ** random.random(n)
     weight = random.uniform(-0.5, 0.7, n)
     treatments[:, _WIDEN] = weight + random.uniform(-0.3, 0.3, n)
     treatments[:, _THICKEN] = weight + random.uniform(-0.3, 0.3, n)
-    treatments[:, _SOFTNESS] = 0.7 + random.random(n) ** 2 * treatments[:, _BODY] / 9
-    treatments[:, _HARDNESS] = np.where(random.random(n) < 0.2, random.uniform(1.5, 5, n), 1)
+    treatments[:, _SOFTNESS] = 0.7 + random.random(n) ** 2 * treatments[:, _BODY] / 14
+    copied = (random.random(n) < 0.3) & (treatments[:, _BODY] > 18)
+    treatments[:, _HARDNESS] = np.where(copied, random.uniform(1.3, 4, n), 1)
     treatments[:, _NOISE] = 0.07 * random.random(n) ** 2
     treatments[:, _FADING] = 0.7 * random.random(n) ** 2
     treatments[:, _BENDS:] = random.normal(0, 0.012, (n, 12))
     noise = random.standard_normal(1 << 14, np.float32)
 
     extents = glyphs.boxes[:, 2:] - glyphs.boxes[:, :2] + 2 * _MARGIN
-    zoom = np.maximum(treatments[:, _BODY], WORKING_BODY) / body
+    zoom = np.maximum(treatments[:, _BODY], WORKING_BODY) / bodies
     extents = np.ceil(extents * zoom[:, None]).astype(np.int64)
     bottoms = np.cumsum(extents[:, 1])
     sheet = np.zeros((extents[:, 1].sum(), extents[:, 0].max(initial=0)), np.uint8)
     boxes = np.column_stack([np.zeros(n, np.int64), bottoms - extents[:, 1], extents[:, 0], bottoms])
-    _vary(glyphs.ink, glyphs.boxes, body, treatments, noise, sheet, boxes)
-    return Glyphs(sheet, boxes), (boxes[:, 2:] - boxes[:, :2]) / (zoom[:, None] * body)
+    _vary(glyphs.ink, glyphs.boxes, bodies, treatments, noise, sheet, boxes)
+    return Glyphs(sheet, boxes)
 
 
 @kernel
 def _vary(
     source: Array,
     drawn: Integers,
-    body: float,
+    bodies: Floats,
     treatments: Floats,
     noise: Floats,
     sheet: Array,
@@ -59,7 +57,7 @@ def _vary(
         treatment, box = treatments[n], boxes[n]
         ink = _bend(source, drawn[n], treatment[_BENDS:], treatment[_FADING])
         ink = _reweigh(_reweigh(ink, 0, 1, treatment[_WIDEN]), 1, 0, treatment[_THICKEN])
-        step = body / treatment[_BODY]
+        step = bodies[n] / treatment[_BODY]
         height, width = int(ink.shape[0] / step) + 1, int(ink.shape[1] / step) + 1
         ink = _resample(ink, height, width, step, treatment[_SOFTNESS])
         _expose(ink, treatment[_HARDNESS], treatment[_NOISE], noise, 61 * n)
@@ -131,5 +129,5 @@ def _expose(ink: Floats, hardness: float, noisiness: float, noise: Floats, start
     gain = 1 / max(values.max(), 1e-6)
     for i in range(len(values)):
         value = values[i] * gain + noisiness * noise[(start + i) & (len(noise) - 1)]
-        value = 0.3 + (value - 0.3) * hardness
+        value = 0.42 + (value - 0.42) * hardness
         values[i] = min(1.0, max(0.0, value - PAPER) / (1 - PAPER)) * 255

@@ -1,0 +1,12 @@
+from .document import Block as Block
+from .document import Box as Box
+from .document import Candidate as Candidate
+from .document import Character as Character
+from .document import Line as Line
+from .document import Page as Page
+from .export import draw_overlay as draw_overlay
+from .export import to_hocr as to_hocr
+from .features import ContourFrontend as ContourFrontend
+from .features import GradientFrontend as GradientFrontend
+from .matcher import TemplateMatcher as TemplateMatcher
+from .recognizer import PageRecognizer as PageRecognizer

@@ -1,0 +1,40 @@
+"""All that a model knows of its forms, arranged for reading lines of one direction."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from patrec.arrays import Booleans, Floats, Integers
+from patrec.interfaces import Frontend
+from patrec_ocr.characters import Form
+from patrec_ocr.context import lookalike_groups, prior_cost
+from patrec_ocr.geometry import Placements
+from patrec_ocr.glyphs import Glyphs
+from patrec_ocr.matcher import TemplateMatcher
+
+_LOOKALIKE_TRUST = 0.15
+
+
+class Alphabet:
+    def __init__(
+        self,
+        forms: Sequence[Form],
+        usable: Booleans,
+        frontend: Frontend,
+        matcher: TemplateMatcher,
+        placements: Placements,
+        vertical: bool,
+    ):
+        self.forms = forms
+        self.scripts = np.array([form.script for form in forms])
+        self.priors = np.array([prior_cost(form) for form in forms])
+        self.means, self.deviations = placements.in_line(forms, vertical)
+        self._usable, self._frontend, self._matcher = usable, frontend, matcher
+        self._lookalikes = lookalike_groups(forms)
+
+    def match(self, glyphs: Glyphs) -> tuple[Integers, Floats]:
+        """The (n, N) finalists of n glyphs and their misfits, with those of look-alikes drawn together."""
+        forms, misfits = self._matcher.match(np.asarray(self._frontend.transform(glyphs)), self._usable)
+        groups = self._lookalikes[forms]
+        best = np.where(groups[:, :, None] == groups[:, None, :], misfits[:, None, :], np.inf).min(axis=2)
+        return forms, best + _LOOKALIKE_TRUST * (misfits - best)

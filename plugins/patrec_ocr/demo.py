@@ -1,0 +1,25 @@
+"""Train a small model from the bundled fonts, and read two poor scans with it."""
+
+import time
+
+from patrec_ocr.fonts import bundled_fonts
+from patrec_ocr.recognizer import PageRecognizer
+from patrec_ocr.typesetting import typeset, wear_page
+
+_LINES = ["川のほとりに、小さな図書館がある。", "八月のカレンダーを力いっぱいめくった。", "「コーヒーを一杯」と言って、本を開く。"]
+_EM = 28
+
+
+def run() -> None:
+    kana = "".join(map(chr, [*range(ord("ぁ"), ord("ん") + 1), *range(ord("ァ"), ord("ン") + 1)]))
+    print("Learning the kana and a few kanji from two fonts...")
+    model = PageRecognizer(charset="none", characters=kana + "".join(_LINES), variations=24).fit()
+    for vertical, font in zip((False, True), bundled_fonts(), strict=True):
+        scan = wear_page(typeset(_LINES, font, _EM, vertical=vertical), _EM)
+        start = time.perf_counter()
+        [page] = model.read(scan)
+        seconds = time.perf_counter() - start
+        direction = "vertical" if page.blocks[0].vertical else "horizontal"
+        print(f"\nA blurred and noisy page, found to be {direction} and {abs(page.skew):.1f} degrees askew:")
+        print(page.text)
+        print(f"{model.score([scan], [''.join(_LINES)]):.0%} right, in {seconds * 1000:.0f} ms")

@@ -1,0 +1,124 @@
+"""What reading gives. Boxes are left, top, right and bottom, in the pixels of the input picture."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+
+class Box(NamedTuple):
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+    @classmethod
+    def around(cls, boxes: Iterable["Box"]) -> "Box":
+        lefts, tops, rights, bottoms = zip(*boxes, strict=True)
+        return cls(min(lefts), min(tops), max(rights), max(bottoms))
+
+
+class Candidate(NamedTuple):
+    text: str
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Character:
+    text: str
+    """One character, or two digits that share a cell of a vertical line."""
+    box: Box
+    confidence: float
+    """From 0 to 1. It is low if another reading is nearly as good, or if no reading fits well."""
+    candidates: tuple[Candidate, ...]
+    """The best readings of this box, starting with `text`."""
+    space_before: bool = False
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "text": self.text,
+            "box": list(self.box),
+            "confidence": self.confidence,
+            "candidates": [candidate._asdict() for candidate in self.candidates],
+        }
+
+
+@dataclass(frozen=True)
+class Line:
+    characters: tuple[Character, ...]
+    vertical: bool
+    ruby: tuple[Character, ...] = ()
+    """The small print beside the line, which is no part of `text`."""
+
+    @property
+    def text(self) -> str:
+        return "".join(" " * character.space_before + character.text for character in self.characters)
+
+    @property
+    def box(self) -> Box:
+        return Box.around(character.box for character in self.characters)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "text": self.text,
+            "box": list(self.box),
+            "characters": [character.to_json() for character in self.characters],
+            "ruby": [character.to_json() for character in self.ruby],
+        }
+
+
+@dataclass(frozen=True)
+class Block:
+    lines: tuple[Line, ...]
+
+    @property
+    def text(self) -> str:
+        return "\n".join(line.text for line in self.lines)
+
+    @property
+    def box(self) -> Box:
+        return Box.around(line.box for line in self.lines)
+
+    @property
+    def vertical(self) -> bool:
+        return self.lines[0].vertical
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "box": list(self.box),
+            "direction": "vertical" if self.vertical else "horizontal",
+            "lines": [line.to_json() for line in self.lines],
+        }
+
+
+@dataclass(frozen=True)
+class Page:
+    blocks: tuple[Block, ...]
+    """In reading order."""
+    width: int
+    height: int
+    number: int = 1
+    skew: float = 0.0
+    """Degrees by which the text is turned anticlockwise."""
+
+    @property
+    def text(self) -> str:
+        """A line of text for each line of print, and a blank line between blocks."""
+        return "\n\n".join(block.text for block in self.blocks)
+
+    @property
+    def lines(self) -> list[Line]:
+        return [line for block in self.blocks for line in block.lines]
+
+    @property
+    def characters(self) -> list[Character]:
+        return [character for line in self.lines for character in line.characters]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "text": self.text,
+            "page": self.number,
+            "width": self.width,
+            "height": self.height,
+            "skew": self.skew,
+            "blocks": [block.to_json() for block in self.blocks],
+        }

@@ -1,0 +1,78 @@
+"""Reading a page: from a grey picture to blocks, lines and characters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from patrec.errors import InputError
+from patrec.kernels import map_chunks
+from patrec_ocr.alphabet import Alphabet
+from patrec_ocr.context import LanguageCosts
+from patrec_ocr.document import Block, Box, Candidate, Character, Line, Page
+from patrec_ocr.ink import separate_ink
+from patrec_ocr.layout import Direction, Strip, find_blocks
+from patrec_ocr.lines import read_line
+from patrec_ocr.pictures import Picture
+from patrec_ocr.sheets import Sheet, prepare_sheet
+
+MAX_BLOBS = 200_000
+"""A full newspaper page has about 50,000 separate marks."""
+
+_CANDIDATES = 5
+
+
+@dataclass(frozen=True)
+class PageReader:
+    alphabet: Callable[[bool], Alphabet]
+    """For horizontal (false) or vertical (true) lines."""
+    language: LanguageCosts | None
+    direction: Direction
+    n_jobs: int | None
+
+    def read(self, picture: Picture, number: int) -> Page:
+        height, width = picture.gray.shape
+        try:
+            sheet = prepare_sheet(separate_ink(picture.gray))
+        except InputError as error:
+            raise InputError(f"{picture.name}: {error}") from None
+        if sheet is None:
+            return Page((), width, height, number)
+        if len(sheet.boxes) > MAX_BLOBS:
+            raise InputError(f"{picture.name}: has over {MAX_BLOBS:,} separate marks; crop it to the text")
+
+        def read_strips(strips: list[Strip]) -> tuple[Line, ...]:
+            lines = map_chunks(lambda at: self._line(sheet, strips[at.start], picture), len(strips), 1, self.n_jobs)
+            return tuple(line for line in lines if not _is_dirt(line))
+
+        blocks = map(read_strips, find_blocks(sheet.boxes, sheet.body, self.direction))
+        return Page(tuple(Block(lines) for lines in blocks if lines), width, height, number, sheet.skew)
+
+    def _line(self, sheet: Sheet, strip: Strip, picture: Picture) -> Line:
+        ruby = self._characters(sheet, strip.ruby, picture) if strip.ruby else ()
+        return Line(self._characters(sheet, strip, picture), strip.vertical, ruby)
+
+    def _characters(self, sheet: Sheet, strip: Strip, picture: Picture) -> tuple[Character, ...]:
+        alphabet = self.alphabet(strip.vertical)
+        reading = read_line(sheet.ink, strip, alphabet, self.language)
+        if reading is None:
+            return ()
+        boxes = np.clip(sheet.picture_boxes(reading.boxes), 0, picture.gray.shape[::-1] * 2)
+        characters = []
+        for box, forms, confidences, space in zip(
+            boxes.tolist(), reading.forms.tolist(), reading.confidences.tolist(), reading.spaces.tolist(), strict=True
+        ):
+            by_text: dict[str, float] = {}  # A character may be there in several poses.
+            for form, confidence in zip(forms, confidences, strict=True):
+                text = alphabet.forms[form].text
+                by_text[text] = by_text.get(text, 0.0) + confidence
+            best = [Candidate(text, round(by_text[text], 4)) for text in list(by_text)[:_CANDIDATES]]
+            characters.append(Character(best[0].text, Box(*box), best[0].confidence, tuple(best), space))
+        return tuple(characters)
+
+
+def _is_dirt(line: Line) -> bool:
+    """Smudges and scraps of pictures come out as a few dots, or as characters that nothing fits."""
+    if len(line.characters) <= 3 and not line.text.strip(" .,、。・'\"-_:;●■"):
+        return True
+    return max(character.confidence for character in line.characters) < 0.05

@@ -1,0 +1,271 @@
+"""The whole model: trained from fonts or pictures of characters, it reads pages."""
+
+import os
+from collections.abc import Container, Iterable, Iterator, Sequence
+from dataclasses import field
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from patrec.arrays import Booleans, Integers, expect_array
+from patrec.components import component, learned
+from patrec.datasets import read_text
+from patrec.errors import ConfigError, InputError, skip_input, warn
+from patrec.files import StrPath
+from patrec.interfaces import Frontend, LanguageModelStore, Recognizer
+from patrec.kernels import Jobs
+from patrec.language import open_language_model
+from patrec.progress import track
+from patrec.results import Evaluation
+from patrec_ocr.alphabet import Alphabet
+from patrec_ocr.characters import Charset, Form, Pose, charset_characters, distinct_characters
+from patrec_ocr.context import LanguageCosts
+from patrec_ocr.corpus import holds_pictures, read_labelled_pictures
+from patrec_ocr.document import Page
+from patrec_ocr.evaluation import evaluate_texts
+from patrec_ocr.features import GradientFrontend
+from patrec_ocr.fonts import bundled_fonts, find_fonts
+from patrec_ocr.geometry import Placements
+from patrec_ocr.layout import Direction
+from patrec_ocr.matcher import TemplateMatcher
+from patrec_ocr.pages import PageReader
+from patrec_ocr.pictures import PictureSource, read_pictures
+from patrec_ocr.samples import Drawing, draw_fonts, draw_pictures, make_samples
+
+Fonts = StrPath | Iterable[StrPath]
+
+MAX_CHARACTERS = 30_000
+BUNDLED = "bundled"
+"""In place of a path, the fonts of the `ocr` extra."""
+
+
+@component
+class PageRecognizer(Recognizer):
+    """Reads printed Japanese pages by matching characters with templates made from fonts."""
+
+    charset: Charset = "standard"
+    """What to learn from fonts. "standard" is JIS level 1, the other Joyo kanji, kana, digits, Latin
+    letters and punctuation; "level2" adds JIS level 2; "none" leaves only the two settings below."""
+    characters: str = ""
+    """More characters to learn."""
+    characters_file: Path | None = None
+    """A text file, all of whose characters are learned too."""
+    variations: Annotated[int, Field(ge=4, le=1024)] = 80
+    """Samples made of each kanji, in all its fonts together. Other characters get four times as many."""
+    frontend: Frontend = field(default_factory=GradientFrontend)
+    """Turns the picture of a character into a vector."""
+    matcher: TemplateMatcher = field(default_factory=TemplateMatcher)
+    """Turns that vector into ranked characters."""
+    direction: Direction = "auto"
+    """The direction of writing; "auto" decides block by block."""
+    allowed: str | None = None
+    """Answer with these characters only."""
+    language_model: LanguageModelStore | Path | None = None
+    """A model whose tokens are characters, or its file. Without one, only the neighbours' scripts count."""
+    language_weight: Annotated[float, Field(ge=0, le=1)] = 0.8
+    """The language model's share of the say about context; the scripts have the rest."""
+    random_state: Annotated[int, Field(ge=0)] = 0
+    """The seed of the variations."""
+    n_jobs: Jobs = None
+    """Threads: one if unset, and -1 for one a core. Results do not depend on it."""
+
+    runtime_settings: ClassVar = ("direction", "allowed", "language_model", "language_weight", "n_jobs")
+
+    texts_: list[str] = learned()
+    """Each category's text. A character has a category for each pose that it takes."""
+    poses_: Integers = learned()
+    placements_: Placements = learned()
+    frontend_: Frontend = learned()
+    matcher_: TemplateMatcher = learned()
+    fonts_: list[str] = learned()
+
+    def check_settings(self) -> None:
+        if self.allowed is not None and not distinct_characters(self.allowed):
+            raise ConfigError("allowed: holds no characters; leave it unset to allow all")
+
+    def fit(self, X: Fonts | Iterable[PictureSource] = BUNDLED, y: Iterable[object] | None = None) -> Self:
+        """Learn from font files and folders of them or, given labels `y`, from pictures of characters."""
+        self.validate()
+        self._language_store()
+        drawings, fonts = _draw(X, y, self._wanted_characters() if y is None else [])
+        frontend = clone(self.frontend).fit([np.pad(255 - each[0].ink, 2, constant_values=255) for each in drawings.values()])
+        samples = make_samples(drawings, frontend, self.variations, self.random_state, self.n_jobs)
+        self.matcher_ = clone(self.matcher).fit([each.features for each in samples])
+        self.frontend_, self.fonts_ = frontend, fonts
+        self._keep(list(drawings), Placements.empty().with_samples(dict(enumerate(each.placements for each in samples))))
+        return self
+
+    def partial_fit(
+        self,
+        X: Fonts | Iterable[PictureSource] = BUNDLED,
+        y: Iterable[object] | None = None,
+        *,
+        characters: str | None = None,
+    ) -> Self:
+        """Add fonts or labelled pictures to the model, which need not know their characters yet.
+
+        characters: what to draw from the fonts; by default, all that the model knows.
+        """
+        if not hasattr(self, "matcher_"):
+            return self.fit(X, y)
+        self.validate()
+        drawings, fonts = _draw(X, y, distinct_characters("".join(self.texts_) if characters is None else characters))
+        samples = make_samples(drawings, self.frontend_, self.variations, self.random_state, self.n_jobs)
+        categories = {form: index for index, form in enumerate(dict.fromkeys([*self._forms, *drawings]))}
+        added = {categories[form]: each for form, each in zip(drawings, samples, strict=True)}
+        self.matcher_.partial_fit({index: each.features for index, each in added.items()})
+        self.fonts_ = list(dict.fromkeys(self.fonts_ + fonts))
+        self._keep(list(categories), self.placements_.with_samples({index: each.placements for index, each in added.items()}))
+        return self
+
+    def read(self, picture: PictureSource, pages: Container[int] | None = None) -> Iterator[Page]:
+        """Each page of a file, a Pillow image or an array, with boxes, candidates and confidences.
+
+        pages: read only these, counting from 1.
+        """
+        check_is_fitted(self)
+        self.validate()
+        store = self._language_store()
+        for number, page in enumerate(read_pictures(picture), 1):
+            if pages is not None and number not in pages:
+                continue
+            language = None if store is None else LanguageCosts(store, self.language_weight, self._forms)
+            reader = PageReader(lambda vertical: self._alphabet(vertical, self.allowed), language, self.direction, self.n_jobs)
+            yield reader.read(page, number)
+
+    def predict(self, X: Iterable[PictureSource]) -> list[str]:
+        """The text of each picture. A form feed parts the pages of a file."""
+        return ["\f".join(page.text for page in self.read(picture)) for picture in _as_list(X)]
+
+    def classify(self, X: Iterable[PictureSource]) -> list[str]:
+        """The character in each picture of one character, by its shape alone."""
+        check_is_fitted(self)
+        if not (pictures := _as_list(X)):
+            return []
+        features = np.asarray(self.frontend_.transform(pictures))
+        finalists, misfits = self.matcher_.match(features, self._usable(False, self.allowed))
+        return [self.texts_[row[rank]] for row, rank in zip(finalists, misfits.argmin(axis=1), strict=True)]
+
+    def score(self, X: Iterable[PictureSource], y: Iterable[str]) -> float:
+        """Character accuracy: 1 minus the edits for each true character, white space aside."""
+        texts = zip(y, self.predict(X), strict=True)
+        return float(evaluate_texts(("", truth, text) for truth, text in texts).figures["accuracy"] or 0)
+
+    def fit_path(self, data: Path) -> Self:
+        return self.fit(*read_labelled_pictures(data)) if holds_pictures(data) else self.fit(data)
+
+    def predict_path(self, path: Path) -> Iterable[dict[str, Any]]:
+        return (page.to_json() for page in self.read(path))
+
+    def evaluate_path(self, data: Path) -> Evaluation:
+        results = []
+        for path, truth in track(list(zip(*read_labelled_pictures(data), strict=True)), "Pages"):
+            try:
+                results.append((str(path), truth, self.predict([path])[0]))
+            except InputError as error:
+                skip_input(error)
+        if not results:
+            raise InputError(f"{data}: none of its pictures can be read")
+        return evaluate_texts(results)
+
+    def restore(self) -> None:
+        expect_array("the poses", self.poses_, (self.matcher_.n_categories,), below=len(Pose))
+        if len(self.texts_) != len(self.poses_) or not all(self.texts_):
+            raise InputError("the categories and their texts do not agree")
+        self.placements_.check(len(self.texts_))
+        self._forms = list(map(Form, self.texts_, map(Pose, self.poses_.tolist())))
+        self._alphabets: dict[tuple[bool, str | None], Alphabet] = {}
+        self._opened: tuple[Path, LanguageModelStore] | None = None
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "characters": np.count_nonzero(self.poses_ == Pose.UPRIGHT),
+            "categories": len(self.texts_),
+            "fonts": self.fonts_,
+            **self.matcher_.describe(),
+        }
+
+    def _keep(self, forms: list[Form], placements: Placements) -> None:
+        self.texts_, self.poses_ = [form.text for form in forms], np.array([form.pose for form in forms], np.uint8)
+        self.placements_ = placements
+        self.restore()
+
+    def _wanted_characters(self) -> list[str]:
+        listed = read_text(self.characters_file) if self.characters_file else ""
+        return distinct_characters(charset_characters(self.charset) + self.characters + listed)
+
+    def _language_store(self) -> LanguageModelStore | None:
+        if self.language_model is None or isinstance(self.language_model, LanguageModelStore):
+            return self.language_model
+        opened = getattr(self, "_opened", None)
+        if opened is None or opened[0] != self.language_model:
+            opened = self._opened = (self.language_model, open_language_model(self.language_model))
+        return opened[1]
+
+    def _usable(self, vertical: bool, allowed: str | None) -> Booleans:
+        usable = np.array([form.occurs(vertical) for form in self._forms])
+        if allowed is not None:
+            wanted = distinct_characters(allowed)
+            known = set(wanted).intersection(self.texts_)
+            if not known:
+                raise ConfigError("allowed: the model knows none of these characters")
+            if unknown := [character for character in wanted if character not in known]:
+                warn(f"allowed: the model does not know {_some(unknown)}")
+            usable &= np.array([known.issuperset(text) for text in self.texts_])
+        return usable
+
+    def _alphabet(self, vertical: bool, allowed: str | None) -> Alphabet:
+        if (alphabet := self._alphabets.get((vertical, allowed))) is None:
+            alphabet = Alphabet(self._forms, self._usable(vertical, allowed), self.frontend_, self.matcher_, self.placements_, vertical)
+            kept = {key: other for key, other in self._alphabets.items() if key[1] == allowed}
+            self._alphabets = {**kept, (vertical, allowed): alphabet}
+        return alphabet
+
+
+def _draw(X: Any, y: Iterable[object] | None, characters: Sequence[str]) -> tuple[dict[Form, list[Drawing]], list[str]]:
+    """The drawings of each form in fonts or labelled pictures, and the names of the fonts."""
+    if y is not None:
+        pictures, labels = _as_list(X), list(y)
+        if len(pictures) != len(labels):
+            raise InputError(f"there are {len(pictures)} pictures, but {len(labels)} labels")
+        if not (drawings := draw_pictures(pictures, labels)):
+            raise InputError("there is no picture to learn from")
+        return drawings, []
+    if not 0 < len(characters) <= MAX_CHARACTERS:
+        raise ConfigError(f"there are {len(characters):,} characters to learn; the range is 1 to {MAX_CHARACTERS:,}")
+    drawings, fonts = draw_fonts([path for given in _as_list(X) for path in _font_files(given)], characters)
+    if not drawings:
+        raise InputError(f"there is no usable font with any of the characters; give {BUNDLED!r} for those of the 'ocr' extra")
+    if missing := [character for character in characters if Form(character) not in drawings]:
+        warn(f"no font has {_some(missing)}")
+    return drawings, fonts
+
+
+def _font_files(given: object) -> list[Path]:
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"a font is given by its path, not as {type(given).__name__}; pictures need labels, y")
+    path = Path(given)
+    if not path.exists():
+        if str(path) == BUNDLED:
+            return bundled_fonts()
+        raise InputError(f"{path}: no such file or folder")
+    if not path.is_dir():
+        return [path]
+    if not (found := find_fonts(path)):
+        warn(f"{path}: holds no TTF, OTF or TTC file, so the fonts of the 'ocr' extra are used")
+    return found or bundled_fonts()
+
+
+def _as_list(X: Any) -> list[Any]:
+    """One path or picture stands for a list of one."""
+    is_picture = isinstance(X, np.ndarray) and X.dtype.kind in "biuf" and (X.ndim == 2 or (X.ndim == 3 and X.shape[2] <= 4))
+    return [X] if is_picture or isinstance(X, str) or not isinstance(X, Iterable) else list(X)
+
+
+def _some(characters: Sequence[str]) -> str:
+    shown = " ".join(characters[:10])
+    return shown if len(characters) <= 10 else f"{shown} and {len(characters) - 10:,} more"
