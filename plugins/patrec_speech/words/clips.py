@@ -44,7 +44,7 @@ def _own_name(clip: Any) -> str | None:
 def clip_frames(frontend: Frontend | None, name: str, clip: Any, width: int | None = None) -> Floats:
     """A clip's (T, K) float32 features, or `InputError`. With no front end, the clip is its features."""
     try:
-        features = np.asarray(clip) if frontend is None else frontend.extract(clip)
+        features = _as_array(clip) if frontend is None else frontend.extract(clip)
     except InputError as error:
         if _own_name(clip):
             raise
@@ -65,6 +65,13 @@ def clip_frames(frontend: Frontend | None, name: str, clip: Any, width: int | No
     if not -_LARGEST_FEATURE <= float(features.min()) <= float(features.max()) <= _LARGEST_FEATURE:
         raise InputError(f"{name}: the features contain NaN, infinity or values beyond {_LARGEST_FEATURE:g}")
     return as_frames(features)
+
+
+def _as_array(clip: Any) -> Array:
+    try:
+        return np.asarray(clip)
+    except ValueError:  # rows of different lengths
+        return np.asarray(clip, object)
 
 
 def usable_clips(
