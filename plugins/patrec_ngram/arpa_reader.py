@@ -13,11 +13,20 @@ from patrec.arrays import Array
 from patrec.errors import InputError, warn
 from patrec.kernels import kernel
 from patrec.progress import track
+from patrec_ngram.bits import SLACK
 from patrec_ngram.numerals import read_number
 from patrec_ngram.sorting import sort_rows, starts_of_groups
 from patrec_ngram.table import MAX_ORDER, NO_WORD, NGramTable, arrange_unigrams
 from patrec_ngram.text import batch_lines, lines_of
-from patrec_ngram.vocabulary import Vocabulary, WordTable, add_word, find_slot, is_separator
+from patrec_ngram.vocabulary import (
+    Vocabulary,
+    WordTable,
+    add_word,
+    as_text,
+    end_of_word,
+    find_slot,
+    is_separator,
+)
 
 _COUNT = re.compile(rb"ngram\s+(\d{1,9})\s*=\s*(\d{1,20})", re.IGNORECASE)
 _HEADING = re.compile(rb"\\(\d{1,9})-grams\s*:", re.IGNORECASE)
@@ -36,7 +45,9 @@ _FAULTS = {
 
 
 def is_arpa(path: Path) -> bool:
-    """Whether a `\\data\\` line comes early. Faults in the text are left for `read_arpa` to report."""
+    """Whether a `\\data\\` line comes early, or the name says so. `read_arpa` reports any fault."""
+    if {".arpa", ".lm"} & {suffix.lower() for suffix in path.suffixes[-2:]} and path.suffix != ".bin":
+        return True
     for encoding in ("latin-1", None):  # The first takes any bytes but those of UTF-16 and UTF-32.
         with suppress(InputError):
             lines = itertools.islice(lines_of(path, encoding), _SNIFFED_LINES)
@@ -120,7 +131,7 @@ class _Reader:
             raise self._fault(f"{ending} after {found:,} {length}-grams, and the header says {promised:,}")
 
     def _parse_batch(self, length: int, order: int) -> Array:
-        text, listed = np.frombuffer(self._text, np.uint8), self._listed
+        text, listed = as_text(self._text), self._listed
         rows = np.full((self._text.count(b"\n", self._at), order + 2), NO_WORD, np.int32)
         if length == 1:
             listed.reserve(len(rows), len(text))
@@ -167,10 +178,7 @@ def _next_field(text: Array, at: int) -> tuple[int, int]:
     """Where the line's next field starts and stops. Both are at the newline if there is none."""
     while text[at] != _NEWLINE and is_separator(text[at]):
         at += 1
-    stop = at
-    while not is_separator(text[stop]):
-        stop += 1
-    return at, stop
+    return at, end_of_word(text, at)
 
 
 @kernel(allocates=False)
@@ -180,7 +188,7 @@ def _parse(
     """Parse whole lines up to a heading. Returns a status, where it stopped, and the numbers of rows
     and of words."""
     count = 0
-    while at < len(text):
+    while at < len(text) - SLACK:
         start, stop = _next_field(text, at)
         if text[start] == _BACKSLASH:
             break

@@ -13,6 +13,7 @@ from patrec.kernels import kernel
 
 SLACK = 8
 """Bytes that must follow the last field of an array, since every access moves eight."""
+MAX_FIELD = 56
 
 _INT64 = ir.IntType(64)
 
@@ -23,7 +24,9 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 @intrinsic
-def _load(_typing: Any, data: Any, byte: Any) -> Any:
+def load_int64(_typing: Any, data: Any, index: Any) -> Any:
+    """The eight bytes that start at an element, which need not be aligned."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=1)
 
@@ -31,11 +34,24 @@ def _load(_typing: Any, data: Any, byte: Any) -> Any:
 
 
 @intrinsic
-def _store(_typing: Any, data: Any, byte: Any, value: Any) -> Any:
+def store_int64(_typing: Any, data: Any, index: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args), align=1)
 
     return types.void(data, types.uint64, types.int64), generate
+
+
+@intrinsic
+def prefetch(_typing: Any, data: Any, byte: Any) -> Any:
+    """A hint to the processor, harmless at any address."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep, data
+
+    return types.void(data, types.int64), generate
 
 
 @intrinsic
@@ -55,6 +71,14 @@ def count_ones(_typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def bit_length(_typing: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sub(_INT64(64), builder.ctlz(args[0], cgutils.false_bit))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
 def as_float32(_typing: Any, value: Any) -> Any:
     """The float whose bits are the low 32 of an integer."""
 
@@ -66,14 +90,14 @@ def as_float32(_typing: Any, value: Any) -> Any:
 
 @kernel(inline=True, allocates=False)
 def read_bits(data: Array, position: int, width: int) -> int:
-    """A field of up to 56 bits. A position outside the array reads its end, so no file can do harm."""
+    """A field of up to `MAX_FIELD` bits. A position outside the array reads its end, so no file can do harm."""
     byte = min(np.uint64(position >> 3), np.uint64(len(data) - SLACK))
-    return (_load(data, byte) >> (position & 7)) & ((1 << width) - 1)
+    return (load_int64(data, byte) >> (position & 7)) & ((1 << width) - 1)
 
 
 @kernel(inline=True, allocates=False)
 def write_bits(data: Array, position: int, width: int, value: int) -> int:
-    """Put a field of up to 56 bits where there are zeros. Returns the position after it."""
+    """Put a field of up to `MAX_FIELD` bits where there are zeros. Returns the position after it."""
     byte = np.uint64(position >> 3)
-    _store(data, byte, _load(data, byte) | (value & ((1 << width) - 1)) << (position & 7))
+    store_int64(data, byte, load_int64(data, byte) | (value & ((1 << width) - 1)) << (position & 7))
     return position + width

@@ -10,7 +10,7 @@ import numpy as np
 
 from patrec.arrays import Array
 from patrec.kernels import kernel
-from patrec_ngram.bits import as_float32, count_ones, read_bits
+from patrec_ngram.bits import MAX_FIELD, as_float32, count_ones, prefetch, read_bits
 from patrec_ngram.quantize import FLOAT_BITS
 
 KINDS = ("none", "single", "shared", "outside")
@@ -24,8 +24,8 @@ ADDRESS_BITS = 48
 OFFSET_BITS = 16
 """An address is a page's number, above the block's offset in that page."""
 NO_BLOCK = -1
+NO_LIMIT = 1 << 62
 
-_KINDS_A_READ = 28
 _LOW_BITS = 0x55555555555555
 
 
@@ -87,47 +87,57 @@ def _last_not_above(memory: Array, first: int, stride: int, bits: int, low: int,
 
 
 @kernel(inline=True, allocates=False)
-def enter(trie: Trie, span: Span, word: int) -> tuple[Span, int]:
-    """Follow a span into its block, or into the part of it where `word` would be.
-
-    Also returns the first word of the next part, or 0 if there is none.
-    """
-    if span[1] != 0:
-        return span, 0
-    memory, following = trie.memory, 0
-    at = _locate(trie, span[0])
-    if at >= 0 and read_bits(memory, at, WIDTH_BITS) == 0:
-        count = read_bits(memory, at + WIDTH_BITS, PART_COUNT_BITS)
-        first, stride = at + WIDTH_BITS + PART_COUNT_BITS, trie.word_bits + ADDRESS_BITS
-        part = _last_not_above(memory, first, stride, trie.word_bits, 0, count, word)
-        if part + 1 < count:
-            following = read_bits(memory, first + (part + 1) * stride, trie.word_bits)
-        at = _locate(trie, read_bits(memory, first + part * stride + trie.word_bits, ADDRESS_BITS))
-    if at < 0:
-        return (at, 0, 0, 0), 0
-    width = read_bits(memory, at, WIDTH_BITS)
-    return (at + WIDTH_BITS, width, 0, read_bits(memory, at + WIDTH_BITS, width)), following
+def find_part(trie: Trie, address: int, word: int) -> tuple[int, int, int]:
+    """The bit position of a block, or of the part of it where `word` would be; negative for a missing
+    page. Then the range of words for which the answer is the same."""
+    memory, bits = trie.memory, trie.word_bits
+    at = _locate(trie, address)
+    if at < 0 or read_bits(memory, at, WIDTH_BITS):
+        return at, 0, NO_LIMIT
+    count = read_bits(memory, at + WIDTH_BITS, PART_COUNT_BITS)
+    first, stride = at + WIDTH_BITS + PART_COUNT_BITS, bits + ADDRESS_BITS
+    part = _last_not_above(memory, first, stride, bits, 0, count, word)
+    entry = first + part * stride
+    limit = read_bits(memory, entry + stride, bits) if part + 1 < count else NO_LIMIT
+    return _locate(trie, read_bits(memory, entry + bits, ADDRESS_BITS)), read_bits(memory, entry, bits), limit
 
 
 @kernel(inline=True, allocates=False)
-def _entries(trie: Trie, span: Span, length: int) -> tuple[int, int]:
-    """The position of a level's first entry, and the bits that each takes."""
-    if length == trie.order:
-        return span[0] + span[1], trie.word_bits + trie.value_bits
-    return span[0] + 3 * span[1], trie.word_bits + 2 * trie.value_bits
+def first_level(trie: Trie, at: int) -> Span:
+    """The span of the block that `find_part` found."""
+    width = read_bits(trie.memory, at, WIDTH_BITS)
+    return (at + WIDTH_BITS, width, 0, read_bits(trie.memory, at + WIDTH_BITS, width))
+
+
+@kernel(inline=True, allocates=False)
+def enter(trie: Trie, span: Span, word: int) -> tuple[Span, int]:
+    """Follow a span into its block, if it is an address. Also returns the first word of the next part."""
+    if span[1] != 0:
+        return span, NO_LIMIT
+    at, _, limit = find_part(trie, span[0], word)
+    return (first_level(trie, at) if at >= 0 else (at, 0, 0, 0)), limit
+
+
+@kernel(inline=True, allocates=False)
+def entry_bits(trie: Trie, length: int) -> int:
+    return trie.word_bits + trie.value_bits * (1 if length == trie.order else 2)
+
+
+@kernel(inline=True, allocates=False)
+def entry_position(trie: Trie, span: Span, length: int, entry: int) -> int:
+    """Where an entry for an N-gram of `length` words starts, in bits."""
+    return span[0] + span[1] * (1 if length == trie.order else 3) + entry * entry_bits(trie, length)
 
 
 @kernel(inline=True, allocates=False)
 def word_at(trie: Trie, span: Span, length: int, entry: int) -> int:
-    """The last word of an N-gram of `length` words."""
-    first, stride = _entries(trie, span, length)
-    return read_bits(trie.memory, first + entry * stride, trie.word_bits)
+    return read_bits(trie.memory, entry_position(trie, span, length, entry), trie.word_bits)
 
 
 @kernel(inline=True, allocates=False)
 def find_entry(trie: Trie, span: Span, length: int, word: int) -> int:
     """The entry for a word in a span that has been entered, or -1."""
-    first, stride = _entries(trie, span, length)
+    first, stride = entry_position(trie, span, length, 0), entry_bits(trie, length)
     entry = _last_not_above(trie.memory, first, stride, trie.word_bits, span[2], span[3], word)
     return entry if word_at(trie, span, length, entry) == word else -1
 
@@ -135,26 +145,37 @@ def find_entry(trie: Trie, span: Span, length: int, word: int) -> int:
 @kernel(inline=True, allocates=False)
 def values_at(trie: Trie, span: Span, length: int, entry: int) -> tuple[float, float]:
     """An entry's log10 probability, which is NaN if it is only a context, and its back-off."""
-    first, stride = _entries(trie, span, length)
-    at = first + entry * stride + trie.word_bits
+    at = entry_position(trie, span, length, entry) + trie.word_bits
     probability = read_bits(trie.memory, at, trie.value_bits)
     backoff = read_bits(trie.memory, at + trie.value_bits, trie.value_bits)
     if trie.value_bits == FLOAT_BITS:
         values = as_float32(probability), as_float32(backoff)
     else:
         values = trie.codebooks[length - 2, 0, probability], trie.codebooks[length - 2, 1, backoff]
-    return values[0], values[1] if length < trie.order else np.float32(0)
+    return float(values[0]), float(values[1]) if length < trie.order else 0.0
 
 
 @kernel(inline=True, allocates=False)
 def _rank(memory: Array, kinds: int, entry: int, kind: int) -> int:
     """How many earlier entries are of this kind. Counting them saves a pointer for each."""
-    rank = 0
-    for done in range(0, entry, _KINDS_A_READ):
-        bits = 2 * min(entry - done, _KINDS_A_READ)
-        differences = read_bits(memory, kinds + 2 * done, bits) ^ (kind * _LOW_BITS)
+    rank, left = 0, 2 * entry
+    while left > 0:
+        bits = min(left, MAX_FIELD)
+        differences = read_bits(memory, kinds, bits) ^ (kind * _LOW_BITS)
         rank += count_ones(~(differences | differences >> 1) & _LOW_BITS & ((1 << bits) - 1))
+        kinds, left = kinds + bits, left - bits
     return rank
+
+
+@kernel(inline=True, allocates=False)
+def prefetch_continuations(trie: Trie, span: Span, length: int, entry: int) -> None:
+    """Have the processor fetch what `continuations` will read: the kinds, and about the right pointer."""
+    if length < trie.order:
+        count = read_bits(trie.memory, span[0], span[1])
+        kinds = entry_position(trie, span, length, count)
+        prefetch(trie.memory, kinds >> 3)
+        prefetch(trie.memory, (kinds + 2 * entry) >> 3)
+        prefetch(trie.memory, (kinds + 2 * count + 2 * entry) >> 3)
 
 
 @kernel(inline=True, allocates=False)
@@ -162,9 +183,8 @@ def continuations(trie: Trie, span: Span, length: int, entry: int) -> Span:
     memory, (level, width, _, _) = trie.memory, span
     if length == trie.order:
         return (0, 0, 0, 0)
-    first, stride = _entries(trie, span, length)
     count = read_bits(memory, level, width)
-    kinds = first + count * stride
+    kinds = entry_position(trie, span, length, count)
     kind = read_bits(memory, kinds + 2 * entry, 2)
     if kind == NONE:
         return (0, 0, 0, 0)

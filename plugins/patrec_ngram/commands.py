@@ -29,7 +29,9 @@ class UnitName(StrEnum):
 
 
 Store = Annotated[Path, Argument(metavar="STORE", help="A store, an ARPA file or a Sphinx binary.")]
-Text = Annotated[Path, Argument(metavar="TEXT", help="A sentence a line; may be compressed.")]
+Text = Annotated[
+    Path, Argument(metavar="TEXT", help="A sentence a line; may be compressed; - is standard input.")
+]
 Unit = Annotated[UnitName, Option(help="What a token is.")]
 Bits = Annotated[int, Option(help="4 to 16 to quantise probabilities and back-offs; 32 keeps float32.")]
 Threshold = Annotated[int, Option(help="An N-gram with so many continuations keeps them outside its block.")]
@@ -63,7 +65,7 @@ def build(
         raise ConfigError(f"prune: expected counts such as 0,0,1, not {prune!r}") from None
     _check_distinct(text, output)
     store = build_store(
-        text, output, order=order, unit=unit.value, prune=counts, max_words=max_words, bits=bits,
+        _readable(text), output, order=order, unit=unit.value, prune=counts, max_words=max_words, bits=bits,
         threshold=threshold, memory_mb=memory_mb, temp_dir=temp_dir, encoding=encoding, force=force,
     )  # fmt: skip
     _report(store, output)
@@ -84,7 +86,7 @@ def import_(
     """Make a store from an ARPA file (plain, gzip, bzip2 or xz) or a Sphinx binary."""
     _check_distinct(source, output)
     store = import_store(
-        source, output, unit=unit.value, bits=bits, threshold=threshold, memory_mb=memory_mb,
+        _readable(source), output, unit=unit.value, bits=bits, threshold=threshold, memory_mb=memory_mb,
         temp_dir=temp_dir, encoding=encoding, force=force,
     )  # fmt: skip
     _report(store, output)
@@ -111,7 +113,7 @@ def score(
     """Print each line's log10 probability, and the perplexity on standard error."""
     pages = _open(store, cache_mb).pages
     total = TextScore()
-    scored, shown = itertools.tee(lines_of(text, encoding))
+    scored, shown = itertools.tee(lines_of(_readable(text), encoding))
     for batch in score_batches(pages, scored, True, True):
         total = batch.add_to(total)
         for index, (log_probability, line) in enumerate(zip(batch.totals.tolist(), shown, strict=False)):
@@ -142,6 +144,10 @@ def _open(path: Path, cache_mb: float) -> NGramStore:
     if not isinstance(store, NGramStore):
         raise ConfigError(f"{path}: is a language model of another plugin")
     return store
+
+
+def _readable(path: Path) -> Path:
+    return Path("/dev/stdin") if str(path) == "-" else path
 
 
 def _check_distinct(source: Path, output: Path) -> None:

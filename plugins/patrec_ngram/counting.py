@@ -41,7 +41,7 @@ def read_tokens(
     for text in track(batches, "Reading the text"):
         if b"\0" in text:
             raise InputError("a sentence holds a zero byte, which no ARPA file could")
-        ids = seen.encode(text, unit, line_end=text[-1], learn=True)
+        ids = seen.encode(text, unit, learn=True)
         ids = ids[(ids != START) & (ids != END)]
         is_word = ids != LINE_END
         if len(counts) < len(seen):

@@ -10,7 +10,7 @@ import numpy as np
 
 from patrec.arrays import Array
 from patrec.kernels import kernel
-from patrec_ngram.bits import SLACK, write_bits
+from patrec_ngram.bits import SLACK, bit_length, write_bits
 from patrec_ngram.blocks import (
     ADDRESS_BITS,
     KINDS,
@@ -66,11 +66,22 @@ class Packer:
         self.kinds = np.zeros(len(KINDS), np.int64)
         self._unfinished = b""
         self._work = _Work(
-            order, n_words.bit_length(), value_bits, threshold, PART_NODES, PAGE_BYTES,
-            np.zeros(1, _PROGRESS), np.zeros((order + 1) * (PART_NODES + 1), _NODE), np.zeros(order + 1, _OPEN),
-            np.empty((order, n_words, 2), np.int64), np.empty(2 * PART_NODES + 1, np.int64),
-            self.addresses, self.counts, self.kinds, np.zeros(order, np.int32),
-        )  # fmt: skip
+            order=order,
+            word_bits=n_words.bit_length(),
+            value_bits=value_bits,
+            threshold=threshold,
+            part_nodes=PART_NODES,
+            page_bytes=PAGE_BYTES,
+            progress=np.zeros(1, _PROGRESS),
+            nodes=np.zeros((order + 1) * (PART_NODES + 1), _NODE),
+            path=np.zeros(order + 1, _OPEN),
+            parts=np.empty((order, n_words, 2), np.int64),
+            queue=np.empty(2 * PART_NODES + 1, np.int64),
+            addresses=self.addresses,
+            counts=self.counts,
+            kinds=self.kinds,
+            repeated=np.zeros(order, np.int32),
+        )
 
     @property
     def repeats(self) -> tuple[int, list[int]]:
@@ -154,9 +165,7 @@ def _close(work: _Work, output: Array, page_ends: Array) -> None:
 def _write_part(work: _Work, length: int, output: Array, page_ends: Array) -> None:
     """Write the waiting continuations of the open N-gram of this length, level by level."""
     progress, nodes, queue, opened = work.progress[0], work.nodes, work.queue, work.path[length]
-    width = 1
-    while (progress.nodes - opened.node - 1) >> width:
-        width += 1
+    width = bit_length(progress.nodes - opened.node - 1)
     at = write_bits(output, 8 * progress.bytes, WIDTH_BITS, width)
     start, stop = 0, _enqueue(work, 0, opened.node, progress.nodes)
     for level in range(length + 1, work.order + 1):

@@ -185,7 +185,7 @@ def _make_room(
     """Clear the space for a page at the head of the ring. Returns its place and size."""
     needed = starts[page + 1] - starts[page]
     while True:
-        head, oldest = ring[_HEAD], np.int64(queue[ring[_OLDEST]])
+        head, oldest = ring[_HEAD], queue[ring[_OLDEST]] + 0
         place, size = places[oldest], starts[oldest + 1] - starts[oldest]
         if ring[_COUNT] == 0 or place < head:  # Nothing lies between the head and the end of the memory.
             if head + needed <= len(memory) - SLACK:

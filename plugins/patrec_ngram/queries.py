@@ -1,6 +1,6 @@
-"""The compiled queries.
+"""The compiled queries on single states and contexts.
 
-Those that read pages keep their place in `progress`, and return 0 when they have finished or
+They keep their place in `progress`, and return 0 when they have finished or
 `-1 - page` when they need that page.
 
 A state is an integer that holds each word's id plus one in `word_bits` bits, the newest word lowest.
@@ -11,8 +11,9 @@ import math
 
 from patrec.arrays import Array
 from patrec.kernels import kernel
-from patrec_ngram.bits import read_bits, write_bits
+from patrec_ngram.bits import MAX_FIELD, read_bits, write_bits
 from patrec_ngram.blocks import (
+    NO_LIMIT,
     Span,
     Trie,
     continuations,
@@ -23,13 +24,12 @@ from patrec_ngram.blocks import (
     values_at,
     word_at,
 )
-from patrec_ngram.vocabulary import END, LINE_END, START
 
 BAD_STATE, BAD_WORD, FULL, DAMAGED = 1, 2, 3, 4
 """Other things that a query may return."""
 
 
-@kernel(allocates=False)
+@kernel(inline=True, allocates=False)
 def _walk(trie: Trie, words: Array, start: int, stop: int, values: Array, row: int) -> tuple[int, Span]:
     """Follow `words[start:stop]` as far as the model has them, and put the values of each N-gram on the
     way into `values[row]`. Returns how many words matched, and the continuations of the last."""
@@ -50,74 +50,6 @@ def _walk(trie: Trie, words: Array, start: int, stop: int, values: Array, row: i
     return length, span
 
 
-@kernel(allocates=False)
-def frame_sentences(ids: Array, bos: bool, eos: bool, words: Array, stops: Array, ends: Array) -> None:
-    """Copy sentences that each end in `LINE_END` to `words`, with the marks.
-
-    stops: gets, for each word, where its sentence ends. ends: gets that for each sentence.
-    """
-    length = first = sentence = 0
-    for word in ids:
-        if bos and length == first:
-            words[length] = START
-            length += 1
-        if word != LINE_END or eos:
-            words[length] = END if word == LINE_END else word
-            length += 1
-        if word == LINE_END:
-            for position in range(first, length):
-                stops[position] = length
-            first = ends[sentence] = length
-            sentence += 1
-
-
-@kernel(allocates=False)
-def plan_visits(words: Array, word_bits: int, position_bits: int, keys: Array) -> None:
-    """Keys that sort the positions by their word and, as far as there are bits for it, the next."""
-    spare = max(2 * word_bits + position_bits - 63, 0)
-    for position in range(len(words)):
-        following = words[position + 1] if position + 1 < len(words) else 0
-        keys[position] = (words[position] << word_bits | following) >> spare << position_bits | position
-
-
-@kernel(allocates=False)
-def match_positions(
-    trie: Trie, progress: Array, visits: Array, words: Array, stops: Array, values: Array, lengths: Array
-) -> int:
-    """For each position, find the N-grams that start there. They all belong to one word's block."""
-    for visit in range(progress[0], len(visits)):
-        start, lookups = visits[visit], trie.lookups[0]
-        length, _ = _walk(trie, words, start, min(stops[start], start + trie.order), values, start)
-        if length < 0:
-            progress[0], trie.lookups[0] = visit, lookups
-            return length
-        lengths[start] = length
-    return 0
-
-
-@kernel(allocates=False)
-def score_matches(
-    values: Array, lengths: Array, ends: Array, bos: bool, scores: Array, orders: Array, totals: Array
-) -> None:
-    """Each word's score and matched order, and each sentence's total, from `match_positions`."""
-    first = 0
-    for sentence in range(len(ends)):
-        total = 0.0
-        for position in range(first + bos, ends[sentence]):
-            score = 0.0
-            for start in range(max(first, position + 1 - values.shape[1]), position + 1):
-                context = position - start
-                if lengths[start] > context and not math.isnan(values[start, context, 0]):
-                    score += values[start, context, 0]
-                    orders[position] = context + 1
-                    break
-                if lengths[start] >= context:
-                    score += values[start, context - 1, 1]
-            scores[position] = score
-            total += score
-        totals[sentence], first = total, ends[sentence]
-
-
 @kernel(inline=True, allocates=False)
 def _unpack_state(trie: Trie, states: Array, index: int, size: int, words: Array) -> int:
     """Put a state's words at the end of `words[:order - 1]`. Returns where they start, or -1."""
@@ -129,8 +61,8 @@ def _unpack_state(trie: Trie, states: Array, index: int, size: int, words: Array
         if word >= 0:
             start -= 1
             words[start] = word
-    for bit in range((trie.order - 1) * trie.word_bits, 8 * size, 56):
-        if read_bits(states, 8 * size * index + bit, min(56, 8 * size - bit)):
+    for bit in range((trie.order - 1) * trie.word_bits, 8 * size, MAX_FIELD):
+        if read_bits(states, 8 * size * index + bit, min(MAX_FIELD, 8 * size - bit)):
             return -1
     return start
 
@@ -194,7 +126,7 @@ def list_continuations(
     while progress[0] < len(contexts):
         lookups = trie.lookups[0]
         matched, span = _walk(trie, contexts[progress[0]], 0, length, values, 0)
-        following = 0
+        following = NO_LIMIT
         if matched == length and not is_empty(span):
             span, following = enter(trie, span, progress[1])
             if span[0] < 0:
@@ -204,7 +136,7 @@ def list_continuations(
             least = progress[1]
             for entry in range(span[2], span[3]):
                 word, row = word_at(trie, span, length + 1, entry), progress[2]
-                if not least <= word < len(trie.addresses) or 0 < following <= word:
+                if not least <= word < len(trie.addresses) or following <= word:
                     return DAMAGED
                 found[row, 0], found[row, 1], least = progress[0], word, word + 1
                 found_values[row, 0], found_values[row, 1] = values_at(trie, span, length + 1, entry)
@@ -212,8 +144,8 @@ def list_continuations(
         if matched < 0:
             trie.lookups[0] = lookups
             return matched
-        if 0 < following <= progress[1]:
+        if following <= progress[1]:
             return DAMAGED
-        progress[0] += following == 0
-        progress[1] = following
+        progress[0] += following == NO_LIMIT
+        progress[1] = 0 if following == NO_LIMIT else following
     return 0

@@ -1,8 +1,4 @@
-"""Scores whole sentences.
-
-All N-grams that start at one position are in one word's block. So a batch is matched position by
-position in the order of the words' ids, which reads each page about once, and summed afterwards.
-"""
+"""Scores whole sentences, a batch at a time."""
 
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -10,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from patrec.arrays import Array, Floats, Integers
+from patrec_ngram.matching import LANE, N_LANES, frame_sentences, match_positions, score_matches
 from patrec_ngram.pages import Pages
-from patrec_ngram.queries import frame_sentences, match_positions, plan_visits, score_matches
-from patrec_ngram.text import SENTENCE_END, batch_lines
-from patrec_ngram.vocabulary import UNKNOWN
+from patrec_ngram.sorting import sort_rows
+from patrec_ngram.text import batch_lines
+from patrec_ngram.vocabulary import LINE_END, UNKNOWN
 
 
 class WordScore(NamedTuple):
@@ -50,10 +47,10 @@ def _perplexity(log_probability: float, tokens: int) -> float:
 
 class ScoredBatch(NamedTuple):
     words: Integers
-    """The ids of all its sentences, with their marks."""
+    """The ids of all its sentences, with their marks, and `LINE_END` after each."""
     scores: Floats
     orders: Integers
-    """0 for a `<s>` that is given and not predicted."""
+    """0 for what is not predicted."""
     ends: Integers
     """Where each sentence ends in those three."""
     totals: Floats
@@ -72,28 +69,23 @@ class ScoredBatch(NamedTuple):
 def score_batches(pages: Pages, lines: Iterable[str], bos: bool, eos: bool) -> Iterator[ScoredBatch]:
     directory = pages.directory
     for text in batch_lines(lines):
-        ids = directory.vocabulary.encode(text, directory.header.unit, line_end=SENTENCE_END[0])
-        yield _score(pages, ids, text.count(SENTENCE_END), bool(bos), bool(eos))
+        ids = directory.vocabulary.encode(text, directory.header.unit)
+        yield _score(pages, ids, int(np.count_nonzero(ids == LINE_END)), bool(bos), bool(eos))
 
 
 def _score(pages: Pages, ids: Array, n_sentences: int, bos: bool, eos: bool) -> ScoredBatch:
-    length = len(ids) + n_sentences * (bos + eos - 1)
-    words, stops, ends = (
-        np.empty(length, np.int32),
-        np.empty(length, np.int64),
-        np.empty(n_sentences, np.int64),
-    )
-    frame_sentences(ids, bos, eos, words, stops, ends)
+    length = len(ids) + n_sentences * (bos + eos)
+    words, ends = np.empty(length, np.int32), np.empty(n_sentences, np.int64)
+    visits = np.empty((length - n_sentences, 3), np.int32)
+    frame_sentences(ids, bos, eos, words, ends, visits)
+    visits = sort_rows(visits, 2)
 
-    visits, position_bits = np.empty(length, np.int64), length.bit_length()
-    plan_visits(words, pages.trie.word_bits, position_bits, visits)
-    visits.sort()
-    visits &= (1 << position_bits) - 1
-    values, lengths = np.empty((length, pages.trie.order, 2), np.float32), np.empty(length, np.uint8)
-    pages.run(match_positions, np.zeros(1, np.int64), visits, words, stops, values, lengths)
+    values, lengths = np.empty((length, pages.trie.order - 1, 2), np.float32), np.ones(length, np.uint8)
+    progress, lanes = np.array([0, N_LANES]), np.empty(N_LANES, LANE)
+    pages.run(match_positions, progress, lanes, visits, words, values, lengths)
 
     scores, orders, totals = np.zeros(length), np.zeros(length, np.uint8), np.empty(n_sentences)
-    score_matches(values, lengths, ends, bos, scores, orders, totals)
+    score_matches(pages.trie.unigrams, words, values, lengths, bos, scores, orders, totals)
     return ScoredBatch(words, scores, orders, ends, totals)
 
 

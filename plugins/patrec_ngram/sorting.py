@@ -11,7 +11,10 @@ import numpy as np
 
 from patrec.arrays import Array
 from patrec.errors import OutputError
+from patrec.kernels import kernel
+from patrec_ngram.bits import bit_length, load_int64, store_int64
 
+_DIGIT_BITS = 10
 _MAX_RUNS = 64
 """Sorted runs that are merged at once."""
 
@@ -41,7 +44,8 @@ class Spool:
 
     def __init__(self, scratch: Scratch, columns: int) -> None:
         self._scratch, self.columns, self._length = scratch, columns, 0
-        self._file = tempfile.SpooledTemporaryFile(scratch.memory // 128 + 1, dir=scratch.folder)  # noqa: SIM115
+        folder = None if scratch.folder is None else str(scratch.folder)
+        self._file = tempfile.SpooledTemporaryFile(scratch.memory // 128 + 1, dir=folder)  # noqa: SIM115
 
     def __len__(self) -> int:
         return self._length
@@ -78,55 +82,77 @@ class Spool:
 
 
 def sort_rows(rows: Array, keys: int) -> Array:
-    """The rows in the stable order of their first `keys` columns, whose values are -1 or more.
+    """The C-ordered rows in the stable order of their first `keys` columns, whose values are -1 or more.
 
-    NumPy sorts plain integers several times as fast as anything else. So each pass packs as many
-    columns as fit above the row's number, and the passes go from the last column to the first.
+    The array that is given is overwritten. This is a radix sort, from the last column to the first.
     """
-    if len(rows) < 2:
-        return rows
-    index_bits = len(rows).bit_length()
-    column = keys
-    while column:
-        packed, used = np.arange(len(rows)), index_bits
-        while column and used + (bits := (int(rows[:, column - 1].max()) + 1).bit_length()) < 64:
-            column -= 1
-            field = np.add(rows[:, column], 1, dtype=np.int64)
-            field <<= used
-            packed |= field
-            used += bits
-            del field
-        packed.sort()
-        packed &= (1 << index_bits) - 1
-        rows = rows.take(packed, axis=0)
-    return rows
+    spare = np.empty_like(rows)
+    counts = np.empty(1 << min(max(len(rows).bit_length(), 4), _DIGIT_BITS), np.int64)
+    return spare if _radix_sort(rows.ravel(), spare.ravel(), rows.shape[1], keys, counts) else rows
+
+
+@kernel(allocates=False)
+def _radix_sort(source: Array, target: Array, columns: int, keys: int, counts: Array) -> bool:
+    """Returns whether the result ended up in `target`."""
+    swapped = False
+    for column in range(keys - 1, -1, -1):
+        varying = 0
+        for at in range(column, len(source), columns):
+            varying |= (source[np.uint64(at)] + 1) ^ (source[column] + 1)
+        shift = 0
+        while varying >> shift:
+            mask = min(len(counts), 1 << bit_length(varying >> shift)) - 1
+            for digit in range(mask + 1):
+                counts[digit] = 0
+            for at in range(column, len(source), columns):
+                counts[np.uint64((source[np.uint64(at)] + 1) >> shift & mask)] += columns
+            total = 0
+            for digit in range(mask + 1):
+                counts[digit], total = total, total + counts[digit]
+            for at in range(0, len(source), columns):
+                bucket = np.uint64((source[np.uint64(at + column)] + 1) >> shift & mask)
+                _copy_row(target, counts[bucket], source, at, columns)
+                counts[bucket] += columns
+            source, target, swapped = target, source, not swapped
+            shift += bit_length(mask)
+    return swapped
+
+
+@kernel(inline=True, allocates=False)
+def _copy_row(target: Array, to: int, source: Array, start: int, columns: int) -> None:
+    """Two columns at a time, the last two perhaps overlapping: a loop this short is slower vectorised."""
+    if columns == 1:
+        target[to] = source[start]
+        return
+    offset = 0
+    while offset < columns:
+        pair = min(offset, columns - 2)
+        store_int64(target, np.uint64(to + pair), load_int64(source, np.uint64(start + pair)))
+        offset += 2
 
 
 def sort_chunks(chunks: Iterable[Array], columns: int, keys: int, scratch: Scratch) -> Iterator[Array]:
     """Consume all the chunks now, and return an iterator over their rows in order, again in chunks."""
-    # Sorting holds the rows three times over, and two int64 for each.
-    capacity = max(scratch.memory * 3 // 4 // (12 * columns + 16), 16)
+    # Sorting holds the rows twice over, and a quarter of the memory is left for those who make them.
+    capacity = max(scratch.memory * 3 // 4 // (8 * columns), scratch.chunk_rows(columns))
     size = scratch.chunk_rows(columns)
     spool, ends = scratch.spool(columns), [0]
-    held: list[Array] = []
-    n_held = 0
-
-    def sort_held() -> Array:
-        rows = np.concatenate(held) if held else np.empty((0, columns), np.int32)
-        held.clear()
-        return sort_rows(rows, keys)
-
+    held, count = np.empty((size, columns), np.int32), 0
     for chunk in chunks:
-        if held and n_held + len(chunk) > capacity:
-            spool.append(sort_held())
-            ends.append(len(spool))
-            n_held = 0
-        held.append(chunk)
-        n_held += len(chunk)
+        for start in range(0, len(chunk), size):
+            rows = chunk[start : start + size]
+            if count + len(rows) > capacity:
+                spool.append(sort_rows(held[:count], keys))
+                ends.append(len(spool))
+                count = 0
+            if count + len(rows) > len(held):
+                held.resize((min(2 * len(held), capacity), columns), refcheck=False)
+            held[count : count + len(rows)] = rows
+            count += len(rows)
+    last = sort_rows(held[:count], keys)
     if not len(spool):
-        rows = sort_held()
-        return (rows[start : start + size] for start in range(0, len(rows), size))
-    spool.append(sort_held())
+        return (last[start : start + size] for start in range(0, count, size))
+    spool.append(last)
     return _merge_runs(spool, [*ends, len(spool)], keys, scratch)
 
 

@@ -28,8 +28,8 @@ _CHUNK = 1 << 15
 
 class _Level(NamedTuple):
     start: int
-    count: int
-    """As the header has it. The child pointers may reach fewer."""
+    size: int
+    """Entries, as the header has it. The child pointers may reach fewer."""
     widths: list[int]
     """Bits for the word, the back-off, the probability and the first child."""
     probabilities: Array
@@ -85,7 +85,7 @@ class _Reader:
         if endings.shape[1] > len(self._levels):
             return
         level = self._levels[endings.shape[1] - 1]
-        self._require((np.diff(firsts) >= 0).all() and firsts[-1] <= level.count, "a pointer is wrong")
+        self._require((np.diff(firsts) >= 0).all() and firsts[-1] <= level.size, "a pointer is wrong")
         for start in range(firsts[0], firsts[-1], _CHUNK):
             stop = min(start + _CHUNK, firsts[-1])
             words, backoffs, probabilities, children = self._read_entries(level, start, stop + 1)

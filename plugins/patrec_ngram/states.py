@@ -59,7 +59,7 @@ class Stepper:
         pieces = list(self._pages.continuations(np.array([context], np.int32), _FIRST_LISTING))
         found, values, backoff = pieces[-1]
         if len(pieces) > 1:
-            found, values = (np.concatenate([piece[column] for piece in pieces]) for column in (0, 1))  # type: ignore[arg-type]
+            found, values = (np.concatenate([piece[column] for piece in pieces]) for column in (0, 1))
         words, scores = found[:, 1].astype(np.intp), values[:, 0].astype(float)
         listed = scores == scores  # NaN marks a word that is here only for its continuations.
         shorter = int(state) & ((1 << self._word_bits * (len(context) - 1)) - 1)

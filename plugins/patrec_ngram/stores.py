@@ -119,7 +119,7 @@ class NGramStore(LanguageModelStore):
         floor = np.partition(scores, -n_best)[-n_best] if n_best < len(scores) else -np.inf
         best = np.flatnonzero((scores >= floor) & (scores > -np.inf))
         best = best[np.argsort(-scores[best], kind="stable")[:n_best]]
-        return [(self.vocabulary[word], float(scores[word])) for word in best]
+        return [(self.vocabulary[word], float(scores[word])) for word in best.tolist()]
 
     def describe(self) -> dict[str, Any]:
         directory = self.pages.directory
@@ -140,21 +140,21 @@ class NGramStore(LanguageModelStore):
         }
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in ("path", "cache_mb") and value != vars(self).get(name, value):
+        if name in ("path", "cache_mb") and value != self.__dict__.get(name, value):
             for stale in ["pages", "_stepper", *(["identity_", "image_"] if name == "path" else [])]:
-                vars(self).pop(stale, None)
+                self.__dict__.pop(stale, None)
         super().__setattr__(name, value)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("pages", "_stepper")}
+        return {name: value for name, value in self.__dict__.items() if name not in ("pages", "_stepper")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
 
     def __sklearn_clone__(self) -> Self:
         """A store is given and not learned, so a model that clones its parts must still find it whole."""
         twin = copy.copy(self)
-        vars(twin).update(vars(self))
+        twin.__dict__.update(self.__dict__)
         return twin
 
     def _file(self) -> io.FileIO:
@@ -196,7 +196,7 @@ class PagedNGramStore(NGramStore):
             reader = io.BufferedReader(file)
             directory = read_directory(reader, self.path)
             reader.detach()
-            if vars(self).setdefault("identity_", directory.identity) != directory.identity:
+            if self.__dict__.setdefault("identity_", directory.identity) != directory.identity:
                 raise ModelFileError(f"{self.path}: has been replaced by a different N-gram store")
             return PageCache(directory, self.path, file, self.cache_mb)
         except BaseException:
@@ -217,7 +217,7 @@ class MemoryNGramStore(NGramStore):
     @classmethod
     def open(cls, path: StrPath) -> Self:
         store = cls(path=Path(path)).fit()
-        vars(store)["path"] = None  # The file is not needed again.
+        store.__dict__["path"] = None  # The file is not needed again.
         return store
 
     @classmethod
@@ -233,11 +233,11 @@ class MemoryNGramStore(NGramStore):
             stream.write(self.fit().image_.data)
 
     def _open(self) -> Pages:
-        if "image_" not in vars(self):
+        if "image_" not in self.__dict__:
             self.image_ = self._read_image()
         if self.image_.dtype != np.uint8 or self.image_.ndim != 1:
             raise InputError("image_ must be an array of bytes")
-        self.image_ = np.require(self.image_, requirements="CW")
+        self.image_ = np.require(self.image_, requirements=["C", "W"])
         name = self.path or "the N-gram store in memory"
         return hold_pages(read_directory(io.BytesIO(self.image_.data), name), name, self.image_)
 

@@ -6,10 +6,9 @@ from collections.abc import Iterable, Iterator
 from patrec.datasets import read_lines
 from patrec.errors import InputError
 from patrec.files import StrPath
+from patrec_ngram.vocabulary import SENTENCE_END
 
 BATCH_BYTES = 1 << 18
-SENTENCE_END = b"\xff"
-"""Never part of UTF-8, so a sentence may hold anything, newlines included."""
 
 _LINES_AT_ONCE = 128
 
@@ -18,7 +17,7 @@ def lines_of(path: StrPath, encoding: str | None = None) -> Iterator[str]:
     return (line for _, line in read_lines(path, encoding=encoding))
 
 
-def batch_lines(lines: Iterable[str], end: bytes = SENTENCE_END) -> Iterator[bytes]:
+def batch_lines(lines: Iterable[str], end: bytes = bytes([SENTENCE_END])) -> Iterator[bytes]:
     """Whole lines, each followed by `end`, about `BATCH_BYTES` at a time."""
     if isinstance(lines, str | bytes):
         raise InputError("expected a list of sentences, not one string; put it in a list")

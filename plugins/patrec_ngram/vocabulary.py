@@ -9,6 +9,7 @@ import numpy as np
 from patrec.arrays import Array, Integers
 from patrec.errors import InputError
 from patrec.kernels import kernel
+from patrec_ngram.bits import SLACK, bit_length, load_int64
 
 Unit = Literal["word", "character"]
 
@@ -16,10 +17,15 @@ MARKS = ("<unk>", "<s>", "</s>")
 UNKNOWN, START, END = range(len(MARKS))
 LINE_END = -1
 """Stands between the sentences in an array of ids."""
+SENTENCE_END = 0xFF
+"""Does that in UTF-8, which never holds this byte. So a sentence may hold anything, newlines included."""
 
 MAX_WORDS = 100_000_000
 _MAX_BYTES = 2**31 - 1
-_NEWLINE = ord("\n")
+_NEWLINE, _SPACE = b"\n "
+_ONES = 0x0101010101010101
+_HIGH_BITS = ~(0x7F * _ONES)
+_MIXER = 0x2545F4914F6CDD1D
 
 
 class WordTable(NamedTuple):
@@ -36,8 +42,8 @@ class WordTable(NamedTuple):
 class Vocabulary(Sequence[str]):
     """The words by id. It takes about 15 bytes a word besides the letters, a tenth of what a dict would."""
 
-    def __init__(self, letters: bytes = "".join(f"{mark}\n" for mark in MARKS).encode()) -> None:
-        array = np.frombuffer(letters, np.uint8).copy()
+    def __init__(self, letters: bytes = b"<unk>\n<s>\n</s>\n") -> None:
+        array = as_text(letters).copy()
         starts = np.concatenate([[0], np.flatnonzero(array == _NEWLINE) + 1], dtype=np.int32)
         self.size = len(starts) - 1
         self.table = _index(array, starts, self.size, self.size)
@@ -64,8 +70,7 @@ class Vocabulary(Sequence[str]):
 
     def find(self, word: str) -> int:
         """A word's id, or -1."""
-        text = np.frombuffer(word.encode(errors="surrogatepass"), np.uint8)
-        return _find(self.table, text)
+        return _find(self.table, as_text(word.encode(errors="surrogatepass")))
 
     def to_bytes(self) -> bytes:
         return self.table.letters[: self.table.starts[self.size]].tobytes()
@@ -74,23 +79,21 @@ class Vocabulary(Sequence[str]):
         """A vocabulary of these words, numbered in this order."""
         return type(self)(_gather(self.table, words.astype(np.int64)).tobytes())
 
-    def encode(self, text: bytes, unit: Unit, *, line_end: int = _NEWLINE, learn: bool = False) -> Integers:
-        """The ids of the tokens in UTF-8 text, with `LINE_END` for each byte that equals `line_end`.
+    def encode(self, text: bytes, unit: Unit, *, learn: bool = False) -> Integers:
+        """The ids of the tokens in UTF-8 text, with `LINE_END` for each `SENTENCE_END`.
 
         learn: give new words new ids, instead of that of `<unk>`.
         """
         if learn:
             self.reserve(len(text) // 2 + 128, 2 * len(text) + 1)
         ids = np.empty(len(text), np.int32)
-        letters = np.frombuffer(text, np.uint8)
-        count, size = _encode(self.table, self.size, letters, unit == "character", line_end, learn, ids)
-        self.size = size
+        count, self.size = _encode(self.table, self.size, as_text(text), unit == "character", learn, ids)
         return ids[:count]
 
     def reserve(self, words: int, letters: int) -> None:
         """Make room for so many more words and letters."""
         table = self.table
-        words, letters = self.size + words, int(table.starts[self.size]) + letters
+        words, letters = self.size + words, int(table.starts[self.size]) + letters + SLACK
         if self.size > MAX_WORDS or letters > _MAX_BYTES:
             raise InputError(f"the vocabulary is over the limit of {MAX_WORDS:,} words or 2 GB")
         if words >= len(table.starts) or letters > len(table.letters):
@@ -121,25 +124,54 @@ def is_separator(byte: int) -> bool:
     return byte == 32 or 9 <= byte <= 13
 
 
+def as_text(text: bytes) -> Array:
+    """Bytes as the kernels take them: followed by spaces, since letters are read several at a time."""
+    return np.frombuffer(text + b" " * SLACK, np.uint8)
+
+
+@kernel(inline=True, allocates=False)
+def _letters_at(text: Array, start: int, count: int) -> int:
+    """The next `count` letters as one number, or the next eight if that is fewer."""
+    return load_int64(text, np.uint64(start)) << (8 * max(8 - count, 0) & 63)
+
+
+@kernel(inline=True, allocates=False)
+def end_of_word(text: Array, at: int) -> int:
+    """The position of the next separator or `SENTENCE_END`."""
+    while True:
+        # Adding one to each byte turns `SENTENCE_END` into 0, and the separators into 33 or less.
+        letters = load_int64(text, np.uint64(at))
+        raised = ((letters & ~_HIGH_BITS) + _ONES) ^ (letters & _HIGH_BITS)
+        low = (raised - 34 * _ONES) & ~raised & _HIGH_BITS
+        at += (bit_length(low & -low) - 1) >> 3 if low else 8
+        if low:
+            if is_separator(text[np.uint64(at)]) or text[np.uint64(at)] == SENTENCE_END:
+                return at
+            at += 1
+
+
 @kernel(inline=True, allocates=False)
 def find_slot(table: WordTable, text: Array, start: int, stop: int) -> int:
     """The slot that holds the word `text[start:stop]`, or the empty one that would."""
-    code = 0
-    for position in range(start, stop):
-        code = (code + text[np.uint64(position)] + 1) * 0x2545F4914F6CDD1D
+    length, head = stop - start, _letters_at(text, start, stop - start)
+    code, at = (head ^ head >> 32) * _MIXER, start + 8
+    while at < stop:
+        code = (code >> 29) ^ (code + _letters_at(text, at, stop - at))
+        code, at = (code ^ code >> 32) * _MIXER, at + 8
     slot = code >> 32
     while True:
         slot = (slot + 1) & (len(table.slots) - 1)
-        word = table.slots[slot]
+        word = table.slots[np.uint64(slot)]
         if word < 0:
             return slot
-        first = table.starts[word]
-        if table.starts[word + 1] - first - 1 == stop - start:
-            difference = 0
-            for offset in range(stop - start):
-                difference |= table.letters[np.uint64(first + offset)] ^ text[np.uint64(start + offset)]
-            if difference == 0:
-                return slot
+        first, done = table.starts[np.uint64(word)], 0
+        if table.starts[np.uint64(word + 1)] - first - 1 == length:
+            while _letters_at(table.letters, first + done, length - done) == _letters_at(
+                text, start + done, length - done
+            ):
+                done += 8
+                if done >= length:
+                    return slot
 
 
 @kernel(inline=True, allocates=False)
@@ -155,7 +187,7 @@ def add_word(table: WordTable, slot: int, word: int, text: Array, start: int, st
 
 @kernel(allocates=False)
 def _find(table: WordTable, text: Array) -> int:
-    return table.slots[find_slot(table, text, 0, len(text))]
+    return table.slots[find_slot(table, text, 0, len(text) - SLACK)]
 
 
 @kernel(allocates=False)
@@ -179,25 +211,23 @@ def _gather(table: WordTable, words: Array) -> Array:
 
 @kernel(allocates=False)
 def _encode(
-    table: WordTable, size: int, text: Array, by_character: bool, line_end: int, learn: bool, ids: Array
+    table: WordTable, size: int, text: Array, by_character: bool, learn: bool, ids: Array
 ) -> tuple[int, int]:
-    count = stop = 0
-    while stop < len(text):
-        start, stop = stop, stop + 1
-        if text[start] == line_end:
+    count = at = 0
+    while at < len(text) - SLACK:
+        if text[at] == SENTENCE_END:
             ids[count] = LINE_END
-            count += 1
-        elif not is_separator(text[start]):
-            if by_character:
-                while stop < len(text) and text[stop] & 0xC0 == 0x80:
-                    stop += 1
-            else:
-                while stop < len(text) and text[stop] != line_end and not is_separator(text[stop]):
-                    stop += 1
-            slot = find_slot(table, text, start, stop)
+            count, at = count + 1, at + 1
+        elif is_separator(text[at]):
+            at += 1
+        else:
+            stop = at + 1 if by_character else end_of_word(text, at)
+            while by_character and text[stop] & 0xC0 == 0x80:
+                stop += 1
+            slot = find_slot(table, text, at, stop)
             if learn and table.slots[slot] < 0:
-                add_word(table, slot, size, text, start, stop)
+                add_word(table, slot, size, text, at, stop)
                 size += 1
             ids[count] = max(table.slots[slot], UNKNOWN)
-            count += 1
+            count, at = count + 1, stop + (text[stop] == _SPACE)
     return count, size

@@ -1,0 +1,201 @@
+"""The kernels that score a batch of sentences.
+
+All N-grams that start at one position are in one word's block. So the positions are matched in the
+order of their words' ids, which reads each page about once, and the scores are put together afterwards.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from patrec.arrays import Array
+from patrec.kernels import kernel
+from patrec_ngram.bits import prefetch, read_bits
+from patrec_ngram.blocks import (
+    NO_BLOCK,
+    Span,
+    Trie,
+    continuations,
+    entry_bits,
+    entry_position,
+    find_part,
+    first_level,
+    is_empty,
+    prefetch_continuations,
+    span_of_word,
+    values_at,
+    word_at,
+)
+from patrec_ngram.vocabulary import END, LINE_END, START
+
+LANE = np.dtype(
+    [(name, np.int64) for name in ("start", "word", "level", "width", "low", "high", "first", "turn")]
+)
+"""A position that is being matched, the word that it needs next, and the span where that would be.
+During a search, `first` is where the level's entries start, and `turn` lists the lanes not yet done."""
+N_LANES = 128
+
+
+@kernel(allocates=False)
+def frame_sentences(ids: Array, bos: bool, eos: bool, words: Array, ends: Array, visits: Array) -> None:
+    """Copy sentences that each end in `LINE_END` to `words`, with their marks and that ending.
+
+    ends: gets the position of each `LINE_END`.
+    visits: (n, 3) gets each word, a short key for the next, and its position: rows to be sorted.
+    """
+    length = first = sentence = 0
+    for word in ids:
+        if bos and length == first:
+            words[length] = START
+            length += 1
+        if eos and word == LINE_END:
+            words[length] = END
+            length += 1
+        words[length] = word
+        length += 1
+        if word == LINE_END:
+            for position in range(first, length - 1):
+                visit = visits[position - sentence]
+                visit[0], visit[1], visit[2] = words[position], math.sqrt(words[position + 1] + 1), position
+            ends[sentence], first = length - 1, length
+            sentence += 1
+
+
+@kernel(allocates=False)
+def match_positions(
+    trie: Trie,
+    progress: Array,
+    lanes: Array,
+    visits: Array,
+    words: Array,
+    values: Array,
+    lengths: Array,
+) -> int:
+    """For each position, find the N-grams that start there. Returns 0, or `-1 - page` for a missing page.
+
+    progress: the next visit, and the size of its group. A miss halves that, so that in the end a
+        group's pages fit in any cache together.
+    values: (n, order - 1, 2) gets their probabilities and back-offs, from the bigram up.
+    lengths: (n,) starts as ones, and gets the length of the longest.
+    """
+    while progress[0] < len(visits):
+        count, lookups = min(progress[1], len(visits) - progress[0]), trie.lookups[0]
+        active = 0
+        for visit in range(progress[0], progress[0] + count):
+            word, start = visits[visit, 0], visits[visit, 2]
+            active += _queue(lanes[active], start, words[start + 1], span_of_word(trie, word))
+        for length in range(2, trie.order + 1):
+            status = _enter(trie, lanes[:active])
+            if status < 0:
+                progress[1], trie.lookups[0] = max(count // 2, 1), lookups
+                return status
+            _search(trie, lanes[:active], length)
+            active = _advance(trie, lanes[:active], length, words, values, lengths)
+        progress[0] += count
+        progress[1] = min(2 * count, len(lanes))
+    return 0
+
+
+@kernel(inline=True, allocates=False)
+def _span(lane: Any) -> Span:
+    return lane.level, lane.width, lane.low, lane.high
+
+
+@kernel(inline=True, allocates=False)
+def _queue(lane: Any, start: int, word: int, span: Span) -> bool:
+    """Fill a lane, and say whether it has anything to search. Counting on that saves a branch."""
+    lane.start, lane.word = start, word
+    lane.level, lane.width, lane.low, lane.high = span
+    return (word != LINE_END) & (not is_empty(span))
+
+
+@kernel(inline=True, allocates=False)
+def _enter(trie: Trie, lanes: Array) -> int:
+    """Find the blocks of the lanes that hold an address. Neighbours often want the same one."""
+    address, at, least, limit = NO_BLOCK, 0, 0, 0
+    for lane in lanes:
+        if lane.width == 0:
+            if lane.level == address and least <= lane.word < limit:
+                trie.lookups[0] += 1
+            else:
+                address = lane.level
+                at, least, limit = find_part(trie, address, lane.word)
+                if at < 0:
+                    return at
+                prefetch(trie.memory, at >> 3)
+            lane.level = at
+    return 0
+
+
+@kernel(inline=True, allocates=False)
+def _search(trie: Trie, lanes: Array, length: int) -> None:
+    """Binary searches in step, so that their waits for memory overlap. Each ends with its entry in `low`."""
+    stride, pending = entry_bits(trie, length), 0
+    for index in range(len(lanes)):
+        lane = lanes[index]
+        if lane.width == 0:
+            lane.level, lane.width, lane.low, lane.high = first_level(trie, lane.level)
+        lane.first = entry_position(trie, _span(lane), length, 0)
+        prefetch(trie.memory, (lane.first + ((lane.low + lane.high) >> 1) * stride) >> 3)
+        lanes[pending].turn = index
+        pending += lane.high - lane.low > 1
+    while pending:
+        turns, pending = pending, 0
+        for turn in range(turns):
+            index = lanes[np.uint64(turn)].turn
+            lane = lanes[np.uint64(index)]
+            middle = (lane.low + lane.high) >> 1
+            above = (lane.word - read_bits(trie.memory, lane.first + middle * stride, trie.word_bits)) >> 63
+            low, high = middle ^ (middle ^ lane.low) & above, lane.high ^ (lane.high ^ middle) & above
+            lane.low, lane.high, lanes[np.uint64(pending)].turn = low, high, index
+            prefetch(trie.memory, (lane.first + ((low + high) >> 1) * stride) >> 3)
+            pending += high - low > 1
+
+
+@kernel(inline=True, allocates=False)
+def _advance(trie: Trie, lanes: Array, length: int, words: Array, values: Array, lengths: Array) -> int:
+    """Record the matches, and move the lanes that go on to the front. Returns how many those are."""
+    matched = 0
+    for lane in lanes:
+        span, word = _span(lane), lane.word
+        _queue(lanes[matched], lane.start, word, span)
+        matched += word_at(trie, span, length, span[2]) == word
+        prefetch_continuations(trie, span, length, span[2])
+    active = 0
+    for lane in lanes[:matched]:
+        start, span = lane.start, _span(lane)
+        values[start, length - 2, 0], values[start, length - 2, 1] = values_at(trie, span, length, lane.low)
+        lengths[start] = length
+        span = continuations(trie, span, length, lane.low)
+        active += _queue(lanes[active], start, words[start + length], span)
+    return active
+
+
+@kernel(allocates=False)
+def score_matches(
+    unigrams: Array,
+    words: Array,
+    values: Array,
+    lengths: Array,
+    bos: bool,
+    scores: Array,
+    orders: Array,
+    totals: Array,
+) -> None:
+    """Each word's score and matched order, and each sentence's total, from `match_positions`."""
+    first, sentence, total = 0, 0, 0.0
+    for position in range(len(words)):
+        if words[position] == LINE_END:
+            totals[sentence] = total
+            first, sentence, total = position + 1, sentence + 1, 0.0
+        elif position >= first + bos:
+            score, order = np.float64(unigrams[words[position], 0]), 1
+            for context in range(1, min(position - first, values.shape[1]) + 1):
+                start = position - context
+                if lengths[start] > context and not math.isnan(values[start, context - 1, 0]):
+                    score, order = np.float64(values[start, context - 1, 0]), context + 1
+                elif lengths[start] >= context:
+                    score += values[start, context - 2, 1] if context > 1 else unigrams[words[start], 1]
+            scores[position], orders[position] = score, order
+            total += score
