@@ -1,1 +1,45 @@
-"""Hooks."""
+"""The spotter's hooks."""
+
+from typing import Any
+
+from patrec import hookimpl
+
+
+@hookimpl
+def patrec_components() -> dict[str, str]:
+    return {
+        "spotter.linear": "patrec_spotter.spotter:Spotter",
+        "spotter.discriminant": "patrec_spotter.discriminant:DiscriminantTrainer",
+        "spotter.parts": "patrec_spotter.network:PartNetwork",
+        "spotter.augmentation": "patrec_spotter.augmentation:Augmentation",
+    }
+
+
+@hookimpl
+def patrec_presets() -> dict[str, dict[str, Any]]:
+    return {
+        "spotter": {"type": "spotter.linear"},
+        "spotter-classic": {
+            "type": "spotter.linear",
+            "frontend": {"type": "lpc-cepstrum", "rate": 8000},
+            "trainer": {
+                "type": "spotter.discriminant",
+                "templates": 1,
+                "background_spans": "windows",
+                "rounds": 0,
+                "shrinkage": 0.05,
+            },
+            "network": "none",
+            "longer_word_bonus": 0.0,
+        },
+    }
+
+
+@hookimpl
+def patrec_commands() -> dict[str, str]:
+    return {"spot": "patrec_spotter.commands:spot"}
+
+
+@hookimpl
+def patrec_demos() -> dict[str, str]:
+    return {"spotter": "patrec_spotter.demo:run"}

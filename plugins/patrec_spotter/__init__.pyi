@@ -1,0 +1,19 @@
+from .augmentation import Augmentation
+from .corpus import Corpus
+from .discriminant import DiscriminantTrainer, SpotterTrainer
+from .network import PartNetwork
+from .spotter import Spotter
+from .stream import Detection, SpotterStream
+from .templates import Templates
+
+__all__ = [
+    "Augmentation",
+    "Corpus",
+    "Detection",
+    "DiscriminantTrainer",
+    "PartNetwork",
+    "Spotter",
+    "SpotterStream",
+    "SpotterTrainer",
+    "Templates",
+]

@@ -1,0 +1,130 @@
+"""From what the user recorded to clips with known spans, and background."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from patrec.arrays import Array, Floats
+from patrec.audio import Audio, AudioFrontend, Recording, read_audio
+from patrec.datasets import Utterance, read_utterances
+from patrec.errors import InputError, skip_input
+from patrec.progress import track
+from patrec.results import LeftOut
+from patrec_spotter.augmentation import Sound
+from patrec_spotter.corpus import Corpus, Piece
+from patrec_spotter.discriminant import DiscriminantTrainer, align
+from patrec_spotter.endpoints import loud_span
+from patrec_spotter.stream import PADDING, pad
+from patrec_spotter.transcripts import count_mentions
+
+MIN_CLIPS = 5
+MAX_WORDS = 200
+MAX_CLIP_SECONDS = 30.0
+MAX_WORD_SECONDS = 5.0
+BACKGROUND_SECONDS = 3600.0
+"""The most of the user's background that is read."""
+
+_MIN_WORD_FRAMES = 4
+
+
+def check_counts(labels: Array, needed: Iterable[object]) -> None:
+    """Raise `InputError` unless each of the needed labels has enough clips."""
+    counts = Counter(labels.tolist())
+    if len(counts) > MAX_WORDS:
+        raise InputError(f"a spotter learns at most {MAX_WORDS} words, not {len(counts)}")
+    if few := [f"{word!r} has {counts[word]}" for word in dict.fromkeys(needed) if counts[word] < MIN_CLIPS]:
+        raise InputError(
+            f"each word needs at least {MIN_CLIPS} usable clips, and some dozens are better:"
+            f" {', '.join(few[:10])}"
+        )
+
+
+def read_clips(
+    frontend: AudioFrontend, recordings: Sequence[Recording]
+) -> tuple[dict[int, Sound], list[LeftOut]]:
+    """The usable clips by their numbers, padded as a stream is, each with a first guess at its span."""
+    clips, left_out = {}, []
+    for number, recording in enumerate(track(recordings, "Reading clips")):
+        try:
+            clips[number] = _read_clip(frontend, recording)
+        except InputError as error:
+            if isinstance(recording, np.ndarray) and frontend.rate is None:
+                raise  # no fault of this clip, but of the call
+            name = _name(recording)
+            cause = str(error).removeprefix(f"{name}: ")
+            name = f"clip {number}" if name == "audio" else name
+            skip_input(f"{name}: {cause}")
+            left_out.append(LeftOut(name, cause))
+    return clips, left_out
+
+
+def _name(recording: Recording) -> str:
+    if isinstance(recording, Audio | Utterance):
+        return recording.name
+    return str(recording) if isinstance(recording, str | Path) else "audio"
+
+
+def _read_clip(frontend: AudioFrontend, recording: Recording) -> Sound:
+    audio = frontend.read(recording)
+    if audio.duration > MAX_CLIP_SECONDS:
+        raise InputError(f"{audio.name}: is over {MAX_CLIP_SECONDS:g} s long; a clip holds its word once")
+    start, end = loud_span(audio)
+    if not _MIN_WORD_FRAMES * frontend.frame_step <= end - start <= MAX_WORD_SECONDS:
+        raise InputError(f"{audio.name}: its loudest sound lasts {end - start:.2f} s, which is no word")
+    return Sound(pad(audio, PADDING), span=(start + PADDING, end + PADDING))
+
+
+def read_background(path: Path, rate: int, words: Sequence[str]) -> list[Audio]:
+    """Up to an hour, drawn from all over, without the utterances whose transcripts hold one of the words."""
+    utterances = read_utterances(path, need_text=False)
+    utterances = [utterance for utterance in utterances if not any(count_mentions(utterance.text, words))]
+    share = max(60.0, BACKGROUND_SECONDS / max(1, len(utterances)))
+    sounds, total = [], 0.0
+    for number in track(np.random.default_rng(0).permutation(len(utterances)), "Reading background"):
+        utterance = utterances[number]
+        try:
+            sounds.append(
+                read_audio(utterance, rate, end=min(utterance.end or np.inf, (utterance.start or 0) + share))
+            )
+        except InputError as error:
+            skip_input(error)
+            continue
+        if (total := total + sounds[-1].duration) >= BACKGROUND_SECONDS:
+            break
+    if not sounds:
+        raise InputError(f"{path}: holds no usable background, which must be free of the words")
+    return sounds
+
+
+def stream_features(frontend: AudioFrontend, audio: Audio) -> Floats:
+    """The features that a stream would give, which differ from `extract`'s if a mean is taken away."""
+    stream = frontend.stream()
+    return np.concatenate([stream.push(audio), stream.finish()])
+
+
+def make_corpus(frontend: AudioFrontend, sounds: Iterable[Sound]) -> Corpus:
+    framing, pieces = frontend.framing, []
+    for sound in sounds:
+        features = stream_features(frontend, sound.audio)
+        if len(features):
+            start = min(framing.frame_at(sound.span[0]), len(features) - 1)
+            stop = min(max(framing.frame_at(sound.span[1]), start + (sound.word >= 0)), len(features))
+            pieces.append(Piece(features, sound.word, (start, stop), sound.clip))
+    return Corpus.join(pieces)
+
+
+def refine_spans(frontend: AudioFrontend, clips: list[Sound], rounds: int) -> list[Sound]:
+    """Move each span to where it best fits the other clips of its word, away from any breath or knock."""
+    corpus = make_corpus(frontend, clips)
+    # Heavily shrunk, or each clip would only confirm its own span.
+    trainer = DiscriminantTrainer(templates=1, rounds=0, shrinkage=0.7)
+    for _ in range(rounds):
+        corpus = corpus.with_spans(align(trainer.train(None, corpus)[0], corpus))
+    seconds = frontend.framing.seconds
+    spans = (corpus.spans - corpus.edges[:-1, None]).tolist()
+    return [
+        clip._replace(span=(seconds(start), seconds(stop)))
+        for clip, (start, stop) in zip(clips, spans, strict=True)
+    ]

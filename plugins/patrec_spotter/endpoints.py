@@ -1,0 +1,33 @@
+"""A first guess at where the word lies in a training clip. Recognition never needs one."""
+
+import numpy as np
+
+from patrec.audio import Audio, FilterBank
+from patrec.errors import InputError
+
+_LONGEST_PAUSE = 0.25
+"""Seconds of quiet that may lie within a word or phrase."""
+_FAINTEST = 3.0
+"""Decibels above digital silence that a clip must reach."""
+
+
+def loud_span(audio: Audio) -> tuple[float, float]:
+    """The start and end, in seconds, of the stretch of sound that stands out most from its surroundings."""
+    bank = FilterBank(rate=8000, filters=8, low_frequency=150.0, preemphasis=0.7)
+    silence = Audio(np.zeros(400), 8000)
+    level, quiet = (10 * np.log10(np.exp(bank.extract(sound)).sum(axis=1)) for sound in (audio, silence))
+    peak = level.max()
+    if peak < quiet[0] + _FAINTEST:
+        raise InputError(f"{audio.name}: is silent")
+    # A recorder's leading zeros say nothing about the room.
+    floor = np.percentile(level[level > quiet[0] + 0.1], 10)
+    threshold = np.clip(floor + 8, peak - 35, peak - 15)
+    threshold = max(threshold, min(floor + 4, peak - 6))
+    loud = np.flatnonzero(level > threshold)
+    runs = np.split(loud, np.flatnonzero(np.diff(loud) > 1) + 1)
+    # Clicks and breaths are brief or faint.
+    runs = [run for run in runs if len(run) > 3 and level[run].max() > threshold + 5] or runs
+    loud = np.concatenate(runs)
+    groups = np.split(loud, np.flatnonzero(np.diff(loud) > _LONGEST_PAUSE * bank.framing.frame_rate) + 1)
+    word = max(groups, key=lambda frames: (level[frames] - threshold).sum())
+    return bank.framing.seconds(int(word[0])), bank.framing.seconds(int(word[-1]) + 1)

@@ -1,0 +1,129 @@
+"""Misses against false alarms an hour, from recordings that are labelled only with what they say."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from patrec.arrays import Floats, Integers
+from patrec.audio import stream_audio
+from patrec.datasets import Utterance
+from patrec.errors import InputError, skip_input, warn
+from patrec.progress import track
+from patrec.results import Evaluation
+from patrec_spotter.stream import Detection, SpotterStream
+from patrec_spotter.transcripts import count_mentions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_SENSITIVE = 0.99
+_TABLE = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
+
+
+@dataclass
+class Tally:
+    """The scores of right and wrong detections. Of a word's detections, the best are the right ones."""
+
+    right: list[float] = field(default_factory=list)
+    wrong: list[float] = field(default_factory=list)
+    occurrences: int = 0
+
+    def add(self, scores: list[float], occurrences: int) -> None:
+        scores = sorted(scores, reverse=True)
+        self.right += scores[:occurrences]
+        self.wrong += scores[occurrences:]
+        self.occurrences += occurrences
+
+    def figures(self, hours: float, least: float = 0.0) -> dict[str, float | int | str | None]:
+        found, false = (int(_count_from(scores, np.array(least))) for scores in (self.right, self.wrong))
+        return {
+            "occurrences": self.occurrences,
+            "found": found,
+            "miss_rate": 1 - found / self.occurrences if self.occurrences else None,
+            "false_alarms": false,
+            "false_alarms_an_hour": false / hours,
+        }
+
+    def miss_rate_at(self, false_alarms: float) -> float | None:
+        """At the lowest threshold that raises no more than that many."""
+        refused = sorted(self.wrong, reverse=True)[int(false_alarms) :]
+        found = sum(score > refused[0] for score in self.right) if refused else len(self.right)
+        return 1 - found / self.occurrences if self.occurrences else None
+
+
+def evaluate_spotting(
+    texts: list[str],
+    utterances: Sequence[Utterance],
+    start_stream: Callable[..., SpotterStream],
+    sensitivity: float,
+) -> Evaluation:
+    """The headline figures come from the model as it is set, and the curve from a more sensitive stream."""
+    words, total, curve, seconds = {text: Tally() for text in texts}, Tally(), Tally(), 0.0
+    for utterance in track(utterances, "Spotting"):
+        streams = start_stream(), start_stream(sensitivity=max(sensitivity, _MOST_SENSITIVE))
+        try:
+            (given, possible), duration = _spot(utterance, streams)
+        except InputError as error:
+            skip_input(error)
+            continue
+        seconds += duration
+        for text, count in zip(texts, count_mentions(utterance.text, texts), strict=True):
+            for tally, detections in (words[text], given), (total, given), (curve, possible):
+                tally.add([detection.score for detection in detections if detection.text == text], count)
+    if not seconds:
+        raise InputError("none of the recordings could be read")
+    if not total.occurrences:
+        warn(f"no label or transcript holds any of {', '.join(texts)}, so every detection counts as false")
+    hours = seconds / 3600
+    figures = {
+        **total.figures(hours),
+        "hours": hours,
+        "sensitivity": sensitivity,
+        # Less than an hour cannot show a rate that low.
+        "miss_rate_at_one_false_alarm_an_hour": curve.miss_rate_at(hours) if hours >= 1 else None,
+    }
+    rows = [{"sensitivity": level, **curve.figures(hours, 1 - level)} for level in _TABLE]
+    tables = {
+        "words": [{"word": text, **tally.figures(hours)} for text, tally in words.items()],
+        "curve": [
+            {key: row[key] for key in ("sensitivity", "miss_rate", "false_alarms_an_hour")} for row in rows
+        ],
+    }
+    return Evaluation(figures, dict(tables), partial(_draw, curve, total, hours, sensitivity))
+
+
+def _spot(utterance: Utterance, streams: Sequence[SpotterStream]) -> tuple[list[list[Detection]], float]:
+    found: list[list[Detection]] = [[] for _ in streams]
+    duration = 0.0
+    for chunk in stream_audio(utterance):
+        duration += chunk.duration
+        for detections, stream in zip(found, streams, strict=True):
+            detections += stream.push(chunk)
+    return [detections + stream.finish() for detections, stream in zip(found, streams, strict=True)], duration
+
+
+def _count_from(scores: list[float], thresholds: Floats) -> Integers:
+    return len(scores) - np.searchsorted(np.sort(scores), thresholds)
+
+
+def _draw(curve: Tally, chosen: Tally, hours: float, sensitivity: float, figure: "Figure") -> None:
+    thresholds = np.unique([0.0, *curve.right, *curve.wrong, 2.0])
+    percent = 100 / max(1, curve.occurrences)
+    misses = percent * (curve.occurrences - _count_from(curve.right, thresholds))
+    axes = figure.subplots()
+    axes.plot(
+        _count_from(curve.wrong, thresholds) / hours, misses, clip_on=False, label="as the sensitivity varies"
+    )
+    point = len(chosen.wrong) / hours, percent * (chosen.occurrences - len(chosen.right))
+    axes.plot(*point, "o", clip_on=False, label=f"sensitivity {sensitivity:g}")
+    axes.set_xscale("symlog", linthresh=1)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.set_yscale("symlog", linthresh=10)
+    axes.set_yticks(ticks := [0, 2, 5, 10, 20, 50, 100], map(str, ticks))
+    axes.set(xlim=(0, None), ylim=(0, 100), xlabel="False alarms an hour", ylabel="Missed (%)")
+    axes.set_title(f"{curve.occurrences} occurrences in {hours:.2f} hours")
+    axes.grid(alpha=0.3)
+    axes.legend()

@@ -1,0 +1,47 @@
+"""Naming the word in a clip: every word's best span, however poor."""
+
+import math
+
+import numpy as np
+
+from patrec.audio import Audio
+from patrec.errors import InputError
+from patrec_spotter.candidates import find_candidates
+from patrec_spotter.clips import stream_features
+from patrec_spotter.overlaps import Hit
+from patrec_spotter.stream import PADDING, Detector, pad
+
+_SECOND_LOOKS = 5
+"""Candidates of each word that get one, even if the templates favour the background."""
+
+
+def rank_words(detector: Detector, audio: Audio, bonus: float) -> tuple[list[Hit], float]:
+    """A hit for each word, the best first, and the seconds of padding that their frames count from."""
+    frontend, templates = detector.frontend, detector.templates
+    if not len(audio.samples):
+        raise InputError(f"{audio.name}: holds no samples")
+    if not frontend.framing.count(len(audio.samples)):
+        raise InputError(f"{audio.name}: lasts {1000 * audio.duration:.1f} ms, less than one frame")
+    needed = frontend.framing.seconds(int(templates.lengths.min(axis=1).max())) + frontend.frame_length
+    padding = max(PADDING, (needed - audio.duration) / 2)
+    sound = pad(audio, padding)
+    features = stream_features(frontend, sound)
+
+    candidates = find_candidates(templates, features, floor=-math.inf)
+    is_kept = candidates.scores > 0
+    for word in range(templates.n_words):
+        rows = np.flatnonzero(candidates.words == word)
+        is_kept[rows[np.argsort(-candidates.scores[rows], kind="stable")[:_SECOND_LOOKS]]] = True
+    candidates = candidates.take(is_kept)
+    if detector.network:
+        candidates = candidates._replace(scores=detector.network.score(features, candidates))
+
+    hits = sorted(detector.hits(candidates, -math.inf, sound, 0), key=lambda hit: -hit.margin)
+    best: dict[int, Hit] = {}
+    for hit in hits:
+        best.setdefault(hit.word, hit)
+    ranked = list(best.values())
+    for index, hit in enumerate(ranked):
+        if hit.beats(ranked[0], bonus):
+            ranked.insert(0, ranked.pop(index))
+    return ranked, padding

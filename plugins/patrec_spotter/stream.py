@@ -1,0 +1,208 @@
+"""Spotting in sound that comes in chunks. Whole files take the same path."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from patrec.arrays import Floats
+from patrec.audio import Audio, AudioFrontend, Recording, Resampler, as_audio
+from patrec.errors import InputError
+from patrec_spotter.calibration import Calibration
+from patrec_spotter.candidates import REACH, Candidates, CandidateStream
+from patrec_spotter.network import AFTER, PartNetwork
+from patrec_spotter.overlaps import Arbiter, Hit
+from patrec_spotter.templates import Templates
+from patrec_spotter.verification import MARGIN, confirms
+
+PADDING = 0.2
+"""Seconds of silence put before and after a recording, so that a word may touch its ends."""
+
+_SLICE = 10.0
+"""The most seconds that are worked on at once."""
+_LEAST_WAIT = 0.15
+_REFUSED = -3.0
+"""About the margin left to a hit that the verifier refuses: a score of 0.05. Such hits keep their order."""
+
+
+@dataclass(frozen=True)
+class Detection:
+    text: str
+    start: float
+    """Seconds from the start of the recording."""
+    end: float
+    score: float
+    """From 0 to 1, with the default threshold at 0.5."""
+
+
+@dataclass(frozen=True)
+class Detector:
+    """The trained parts of a spotter."""
+
+    frontend: AudioFrontend
+    templates: Templates
+    network: PartNetwork | None
+    calibration: Calibration
+    verifier: Any
+    texts: list[str]
+
+    @property
+    def wait(self) -> int:
+        """Frames to wait for a better hit: time enough for the longest word to follow from the shortest."""
+        usual = np.median(self.templates.lengths, axis=1)
+        return round(_LEAST_WAIT * self.frontend.framing.frame_rate + usual.max() - usual.min())
+
+    @property
+    def lag(self) -> int:
+        """Frames after a candidate's end that are needed to score it."""
+        margin = math.ceil(MARGIN * self.frontend.framing.frame_rate)
+        return max(REACH, margin, AFTER + self.network.lookahead if self.network else 0)
+
+    def hits(self, candidates: Candidates, least: float, sound: Audio, origin: int) -> list[Hit]:
+        """The scored candidates whose margins reach `least`, once they have been held against the sound.
+
+        origin: the place of the sound's first sample in the padded recording.
+        """
+        margins = self.calibration.margins(candidates.scores)
+        framing, hits = self.frontend.framing, []
+        for row in np.flatnonzero(margins >= least):
+            (start, stop), word, margin = (
+                candidates.spans[row].tolist(),
+                int(candidates.words[row]),
+                margins[row],
+            )
+            first, last = (round(framing.seconds(frame) * sound.rate) for frame in (start, stop))
+            reach = round(MARGIN * sound.rate)
+            samples = sound.samples[max(0, first - reach - origin) : last + reach - origin]
+            if samples.min() == samples.max():
+                margin = -np.inf
+            elif self.verifier and margin > _REFUSED:
+                is_confirmed = confirms(self.verifier, [Audio(samples, sound.rate)], [self.texts[word]])[0]
+                margin = margin if is_confirmed else _REFUSED + expit(margin) / 100
+            if margin >= least:
+                hits.append(Hit(stop, start, word, float(margin)))
+        return hits
+
+    def detection(self, hit: Hit, padding: float, duration: float) -> Detection:
+        times = (self.frontend.framing.seconds(frame) - padding for frame in (hit.start, hit.stop))
+        start, end = (min(max(round(time, 4), 0.0), duration) for time in times)
+        return Detection(self.texts[hit.word], start, end, float(expit(hit.margin)))
+
+
+def pad(audio: Audio, seconds: float) -> Audio:
+    """The end samples are held, since zeros beside an offset would make a click."""
+    return Audio(np.pad(audio.samples, round(seconds * audio.rate), mode="edge"), audio.rate, audio.name)
+
+
+class SpotterStream:
+    """Finds words as the sound comes, in constant memory. The size of the chunks makes no difference."""
+
+    def __init__(self, detector: Detector, least_margin: float, bonus: float) -> None:
+        self._detector, self._least, self._bonus = detector, least_margin, bonus
+        self._rate = detector.frontend.analysis_rate
+        self._wait, self._lag = detector.wait, detector.lag
+        self.reset()
+
+    @property
+    def delay(self) -> float:
+        """Seconds of sound after a word's end by which it has been given, unless the sound is resampled."""
+        frontend = self._detector.frontend
+        return frontend.delay + (self._wait + self._lag) / frontend.framing.frame_rate
+
+    def reset(self) -> None:
+        """Forget all sound so far, including any word not yet given. Times count from zero again."""
+        detector = self._detector
+        self._resampler: Resampler | None = None
+        self._input_rate, self._heard = self._rate, 0
+        self._sound = _Recent(np.empty(0, np.float32))
+        self._features = detector.frontend.stream()
+        self._scorer = _Scorer(detector, self._lag)
+        self._arbiter = Arbiter(self._wait, self._bonus)
+
+    def push(self, chunk: Recording) -> list[Detection]:
+        """The words that this chunk settles. It is `Audio`, or a pair of samples and their rate."""
+        audio = as_audio(chunk, array_rate=self._detector.frontend.rate)
+        if self._resampler is None:
+            self._resampler, self._input_rate = Resampler(audio.rate, self._rate), audio.rate
+        elif audio.rate != self._input_rate:
+            raise InputError(f"{audio.name}: the rate changed from {self._input_rate} to {audio.rate} Hz")
+        self._heard += len(audio.samples)
+        size, detections = round(_SLICE * audio.rate), []
+        for first in range(0, len(audio.samples), size):
+            detections += self._hear(self._resampler.push(audio.samples[first : first + size]), last=False)
+        return detections
+
+    def finish(self) -> list[Detection]:
+        """The words that were still in doubt when the sound ended. The stream is then reset."""
+        rest = np.empty(0, np.float32)
+        detections = self._hear(self._resampler.push(rest, last=True), last=True) if self._resampler else []
+        self.reset()
+        return detections
+
+    def _hear(self, samples: Floats, last: bool) -> list[Detection]:
+        sound, padding = self._sound, round(PADDING * self._rate)
+        if not sound.stop:
+            samples = np.concatenate([samples[:1].repeat(padding), samples])
+        if last:
+            samples = np.concatenate([samples, np.append(sound.values, samples)[-1:].repeat(padding)])
+        sound.extend(samples)
+        features = self._features.push(Audio(samples, self._rate))
+        if last:
+            features = np.concatenate([features, self._features.finish()])
+        elif not len(features):
+            return []
+        scorer, detector = self._scorer, self._detector
+        candidates = scorer.push(features, last)
+        hits = detector.hits(candidates, self._least, Audio(sound.values, self._rate), sound.start)
+        sound.forget(scorer.oldest * detector.frontend.framing.step - round(MARGIN * self._rate))
+        winners = self._arbiter.push(hits, math.inf if last else scorer.position)
+        return [detector.detection(hit, PADDING, self._heard / self._input_rate) for hit in winners]
+
+
+class _Scorer:
+    """Features in, scored candidates out, `lag` frames after their ends."""
+
+    def __init__(self, detector: Detector, lag: int) -> None:
+        self._network, self._lag = detector.network, lag
+        self._candidates = CandidateStream(detector.templates, floor=0.0)
+        self._waiting = Candidates(np.empty(0, np.int64), np.empty((0, 2), np.int64), np.empty(0))
+        self._features = _Recent(np.empty((0, detector.frontend.n_features), np.float32))
+        self._memory = int(detector.templates.lengths.max()) * 7 // 6 + 1
+
+    @property
+    def position(self) -> int:
+        """Every candidate that stops at or before this frame has been given."""
+        return self._features.stop - self._lag
+
+    @property
+    def oldest(self) -> int:
+        """The first frame that a later candidate can touch."""
+        return self.position - self._memory
+
+    def push(self, features: Floats, last: bool) -> Candidates:
+        recent, new = self._features, self._candidates.push(features, last)
+        recent.extend(features)
+        waiting = Candidates(*(np.concatenate(columns) for columns in zip(self._waiting, new, strict=True)))
+        is_ready = (waiting.spans[:, 1] <= self.position) | last
+        ready, self._waiting = waiting.take(is_ready), waiting.take(~is_ready)
+        if self._network:
+            within = ready._replace(spans=ready.spans - recent.start)
+            ready = ready._replace(scores=self._network.score(recent.values, within, recent.start))
+        recent.forget(self.oldest + (min(0, *self._network.context) if self._network else 0))
+        return ready
+
+
+class _Recent:
+    """The last rows of something endless, from row `start` to the one before `stop`."""
+
+    def __init__(self, empty: Floats) -> None:
+        self.values, self.start, self.stop = empty, 0, 0
+
+    def extend(self, values: Floats) -> None:
+        self.values, self.stop = np.concatenate([self.values, values]), self.stop + len(values)
+
+    def forget(self, before: int) -> None:
+        if before > self.start:
+            self.values, self.start = self.values[before - self.start :], before

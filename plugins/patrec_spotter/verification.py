@@ -1,0 +1,59 @@
+"""A last look at each hit through any other recogniser, which is trained on the spotter's own mistakes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from patrec.arrays import Booleans, Integers
+from patrec.audio import Audio, Framing
+from patrec.errors import ConfigError
+from patrec.interfaces import Recognizer
+from patrec_spotter.augmentation import Sound
+from patrec_spotter.candidates import Candidates
+from patrec_spotter.corpus import Corpus
+
+OTHER = "<other>"
+"""The label of the false alarms."""
+MARGIN = 0.05
+"""Seconds that the verifier hears on each side of a span."""
+
+_EXAMPLES, _FALSE_ALARMS = 200, 300
+
+
+def check_verifier(verifier: Recognizer) -> None:
+    if not (hasattr(verifier, "fit") and hasattr(verifier, "predict")):
+        raise ConfigError(f"a {type(verifier).__name__} cannot be the verifier: it lacks fit or predict")
+
+
+def fit_verifier(
+    verifier: Recognizer,
+    sounds: Sequence[Sound],
+    corpus: Corpus,
+    candidates: Candidates,
+    framing: Framing,
+    texts: Sequence[str],
+) -> Any:
+    """Fit a clone on examples of each word, and on the best-scoring candidates that are none."""
+
+    def cut(piece: int, span: Integers) -> Audio:
+        start, end = (framing.seconds(int(frame)) for frame in span - corpus.edges[piece])
+        return sounds[piece].audio.cut(start - MARGIN, end + MARGIN)
+
+    clips, labels = [], []
+    for word, text in enumerate(texts):
+        pieces = np.flatnonzero(corpus.words == word)
+        pieces = pieces[:: -(-len(pieces) // _EXAMPLES)]
+        clips += [cut(piece, corpus.spans[piece]) for piece in pieces]
+        labels += [text] * len(pieces)
+    pieces, fits = corpus.locate(candidates.spans)
+    wrong = np.flatnonzero(fits == 0)
+    wrong = wrong[np.argsort(-candidates.scores[wrong], kind="stable")[:_FALSE_ALARMS]]
+    clips += [cut(pieces[row], candidates.spans[row]) for row in wrong]
+    return clone(verifier).fit(clips, labels + [OTHER] * len(wrong))
+
+
+def confirms(verifier: Any, clips: Sequence[Audio], texts: Sequence[str]) -> Booleans:
+    """Whether the verifier hears the same word in each clip."""
+    return np.array([str(heard) == text for heard, text in zip(verifier.predict(clips), texts, strict=True)])
