@@ -1,6 +1,6 @@
 """The word recogniser: accuracy, confidence, training speed and start-up.
 
-python benchmarks/words.py [accuracy|peer-accuracy|scoring|confidence|speed|growth|startup]...
+python benchmarks/words.py [accuracy|peer-accuracy|scoring|confidence|calibration|speed|growth|startup]...
 """
 
 import os
@@ -17,10 +17,12 @@ import harness
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
 
 from patrec.audio import read_audio
 from patrec.datasets import list_audio, read_utterances
 from patrec_speech import BaumWelchTrainer, ViterbiTrainer, WordMFCC, WordRecognizer
+from patrec_speech.words.matching import Signs
 
 
 class Clips(NamedTuple):
@@ -153,9 +155,7 @@ def accuracy() -> None:
 
 
 def peer_accuracy() -> None:
-    right = [
-        _right(PeerWords(components=1).fit(a), b) for a, b in _speakers_left_out(_all_of_fsdd())
-    ]
+    right = [_right(PeerWords(components=1).fit(a), b) for a, b in _speakers_left_out(_all_of_fsdd())]
     harness.print_table(
         "hmmlearn's GaussianHMM", [{"Task": "FSDD, each speaker left out", "Accuracy": _share(right)}]
     )
@@ -190,7 +190,7 @@ def scoring() -> None:
 
 
 def confidence() -> None:
-    """Each model is taught only some of the words. The weights were fitted with other words left out."""
+    """Each model is taught only some of the words."""
     noise = [read_audio(path, end=2) for path in list_audio(harness.corpora() / "noise/test")]
     speech = [read_audio(path, start=1, end=2) for path in list_audio(harness.corpora() / "librispeech/test")]
     train, test = fsdd_features("train"), fsdd_features("test")
@@ -227,6 +227,52 @@ def confidence() -> None:
             {"Model": name} | {kind: f"{np.mean(sure):.1%} of {len(sure)}" for kind, sure in found.items()}
         )
     harness.print_table("Clips with a confidence of 0.5 or more", rows)
+
+
+def calibration() -> None:
+    """Fit the weights in `patrec_speech.words.matching`, on training parts alone."""
+    rng = np.random.default_rng(0)
+    noise = [
+        read_audio(path, start=at, end=at + 1.5)
+        for path in list_audio(harness.corpora() / "noise/train")
+        for at in (0, 2)
+    ]
+    readings = list_audio(harness.corpora() / "librispeech/train")[::20]
+    speech = [read_audio(path, start=1, end=1 + rng.uniform(0.5, 3)) for path in readings]
+    sounds = {
+        rate: [WordMFCC(rate=rate).transform(kind) for kind in (noise, speech)] for rate in (8000, 16000)
+    }
+    signs, is_word, weights = [], [], []
+    for taught, heard, untaught, rate in _calibration_tasks():
+        model, is_other = fit(taught.pick(~np.isin(taught.labels, untaught))), np.isin(heard.labels, untaught)
+        for kind, clips in enumerate(
+            [heard.pick(~is_other).features, heard.pick(is_other).features, *sounds[rate]]
+        ):
+            signs += [model._match(clip)[0].signs - model.typical_signs_ for clip in clips]
+            is_word += [kind == 0] * len(clips)
+            weights += [(300 if kind == 0 else 100) / len(clips)] * len(clips)
+    fitted = LogisticRegression(max_iter=1000).fit(signs, is_word, weights)
+    row = dict(
+        zip([*Signs._fields, "bias"], np.append(fitted.coef_, fitted.intercept_).round(2), strict=True)
+    )
+    harness.print_table("Weights of the confidence", [row])
+
+
+def _calibration_tasks() -> Iterator[tuple[Clips, Clips, list[str], int]]:
+    """Clips to train on and to hear, the words to leave untaught, and the rate."""
+    digits, wake = fsdd_features("train"), _features("keywords/train", 16000)
+    speakers, wake_words = np.unique(digits.speakers), np.unique(wake.labels)
+    choices = [["seven", "eight", "nine"], np.unique(digits.labels)[2:], ["zero", "two", "four", "six"]]
+    for number, untaught in enumerate(choices):
+        is_new, is_own = digits.speakers == speakers[number], digits.speakers == speakers[number + 3]
+        for taught, heard in [
+            (digits.every(3, 1), digits.every(9)),
+            (~is_new & digits.every(2), is_new & digits.every(2)),
+            (is_own & digits.every(9), is_own & digits.every(3, 1)),
+        ]:
+            yield digits.pick(taught), digits.pick(heard), untaught, 8000
+        for taught, heard in [(~wake.every(3), wake.every(3)), (wake.every(12), wake.every(2, 1))]:
+            yield wake.pick(taught), wake.pick(heard), [wake_words[number]], 16000
 
 
 def speed() -> None:
@@ -308,7 +354,7 @@ def startup() -> None:
 
 
 if __name__ == "__main__":
-    parts = (accuracy, peer_accuracy, scoring, confidence, speed, growth, startup)
+    parts = (accuracy, peer_accuracy, scoring, confidence, calibration, speed, growth, startup)
     by_name = {part.__name__.replace("_", "-"): part for part in parts}
     print(harness.machine())
     for name in sys.argv[1:] or by_name:

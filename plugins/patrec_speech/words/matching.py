@@ -4,33 +4,57 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patrec.arrays import Booleans, Floats, Integers
+from patrec.arrays import Floats, Integers
 from patrec_speech.hmm.mixtures import Hmm
 from patrec_speech.hmm.trellis import ending_scores, find_occupancy
+from patrec_speech.words.spans import find_active, quiet_ends
 from patrec_speech.words.topology import SILENCE, word_graph, word_states
 
 BACKGROUND = -1
-"""The last column of the scores: one Gaussian over all training frames."""
+"""The last column of the scores: one Gaussian over all the words."""
 
 # Frames are far from independent, so whole log-likelihoods would make every probability 0 or 1.
 _ACOUSTIC_SCALE = 0.03
 # Around a word, a sound unlike the silence of the training clips scores this far below its best state.
 _NOISE_PENALTY = 10.0
 _BLOCK_FRAMES = 512
+# Log-likelihoods grow with the number of features, so those in `Signs` are scaled to this many.
+_USUAL_DIMENSIONS = 39
 
-# A logistic model of whether a clip holds the word. docs/words.md says what it was fitted on.
-_FIT_WEIGHT, _GAIN_WEIGHT, _TIMING_WEIGHT, _BIAS = 1.0, 0.35, 3.0, 4.3
-_FITTED_DIMENSIONS = 39
+
+class Signs(NamedTuple):
+    """What tells a word from some other sound that it merely fits best. Higher is better."""
+
+    fit: float
+    """How far the word's frames score below the best state of any word."""
+    gain: float
+    """How far they score above the background. It is averaged by state, since a wrong word squeezes the
+    states that do not fit into a frame each."""
+    timing: float
+    """Minus how far the states' durations are from their usual ones, in logs."""
+    coverage: float
+    """The share of the clip's loud frames that lie in the word."""
+
+
+# A logistic model, from `benchmarks/words.py calibration`.
+_WEIGHTS, _BIAS = Signs(fit=0.15, gain=0.27, timing=3.71, coverage=7.22), 5.5
 
 
 class Match(NamedTuple):
     probabilities: Floats
     """(words,) given that the clip holds one of them."""
-    confidence: float
-    """That it holds the most probable one."""
+    signs: Signs | None
+    """Of the most probable word; `None` if the search's cut-offs ruled out every word."""
     start: int
     """The first frame of that word."""
     stop: int
+
+    def confidence(self, typical: Floats) -> float:
+        """The probability that the clip holds the most probable word, given the signs of training clips."""
+        if self.signs is None:
+            return 0.0
+        log_odds = _BIAS + np.dot(_WEIGHTS, self.signs - typical)
+        return float((0.5 + 0.5 * np.tanh(log_odds / 2)) * self.probabilities.max())
 
 
 class WordMatcher:
@@ -42,21 +66,41 @@ class WordMatcher:
         self._graph = word_graph(self._words)
         self._first_nodes = np.cumsum([0, *(len(states) + 2 for states in self._words[:-1])])
 
-    def match(self, scores: Floats, is_quiet: Booleans) -> Match:
-        """scores: (T, G + 1) float32, of every state and the background. The silence's are overwritten.
+    def match(self, scores: Floats, levels: Floats) -> Match:
+        """scores: (T, G + 1) float32, of every state and the background. The silence's are overwritten."""
+        best, is_active = scores.max(axis=1), find_active(levels)
+        # Far from any loud frame no state may beat silence, so that a hiss does not pass for an s.
+        scores[:, SILENCE] = np.maximum(scores[:, SILENCE], best - _NOISE_PENALTY * ~quiet_ends(is_active))
+        totals = self._score_words(scores)
+        word = self._words[totals.argmax()]
+        if (path := self._align(word, scores)) is None:
+            return Match(np.full(len(totals), 1 / len(totals)), None, 0, len(scores))
+        frames = np.flatnonzero(path != SILENCE)
+        own, places = scores[frames, path[frames]], path[frames] - word.start
+        durations = np.bincount(places, minlength=len(word))
+        gains = np.bincount(places, own - scores[frames, BACKGROUND], len(word))
+        usual = 1 / (1 - self._model.stay[word.start : word.stop])
+        scale = _USUAL_DIMENSIONS / self._model.mixtures.n_dimensions
+        signs = Signs(
+            fit=scale * (own - best[frames]).mean(),
+            gain=scale * (gains[durations > 0] / durations[durations > 0]).mean(),
+            timing=-np.abs(np.log((durations + 0.5) / (usual + 0.5))).mean(),
+            coverage=is_active[frames].sum() / is_active.sum(),
+        )
+        weights = np.exp(_ACOUSTIC_SCALE * (totals - totals.max()))
+        return Match(weights / weights.sum(), signs, int(frames[0]), int(frames[-1]) + 1)
 
-        is_quiet: (T,) frames in which no state may beat silence, so that a hiss does not pass for an s.
-        """
-        best = scores.max(axis=1)
-        scores[:, SILENCE] = np.maximum(scores[:, SILENCE], best - _NOISE_PENALTY * ~is_quiet)
+    def _score_words(self, scores: Floats) -> Floats:
         blocks = (
             scores[start : start + _BLOCK_FRAMES].take(self._graph.states, axis=1)
             for start in range(0, len(scores), _BLOCK_FRAMES)
         )
         endings = ending_scores(self._graph, self._model.log_transitions, blocks, summed=False)
-        totals = np.maximum.reduceat(endings, self._first_nodes)
-        word = int(totals.argmax())
-        graph = word_graph([self._words[word]])
+        return np.maximum.reduceat(endings, self._first_nodes)
+
+    def _align(self, word: range, scores: Floats) -> Integers | None:
+        """(T,) the state of each frame."""
+        graph = word_graph([word])
         path = find_occupancy(
             graph,
             self._model.log_transitions,
@@ -64,33 +108,4 @@ class WordMatcher:
             len(scores),
             summed=False,
         )
-        if path is None:  # a search that cuts off may have ruled out every word
-            return Match(np.full(len(totals), 1 / len(totals)), 0.0, 0, len(scores))
-        probabilities = np.exp(_ACOUSTIC_SCALE * (totals - totals[word]))
-        probabilities /= probabilities.sum()
-        states = graph.states[path.nodes]
-        frames = np.flatnonzero(states != SILENCE)
-        own = scores[frames, states[frames]]
-        presence = self._presence(
-            self._words[word], states[frames], own - best[frames], own - scores[frames, BACKGROUND]
-        )
-        return Match(
-            probabilities, float(presence * probabilities[word]), int(frames[0]), int(frames[-1]) + 1
-        )
-
-    def _presence(self, word: range, states: Integers, shortfalls: Floats, gains: Floats) -> float:
-        """The probability that the word was said, from three signs along its path.
-
-        A wrong word falls short of the best state in most frames. It squeezes the states that do not fit
-        into a frame each, so its gain over the background is averaged by state, and its timing is odd.
-        """
-        durations = np.bincount(states - word.start, minlength=len(word))
-        visited = durations > 0
-        gain = (np.bincount(states - word.start, gains, len(word))[visited] / durations[visited]).mean()
-        usual = 1 / (1 - self._model.stay[word.start : word.stop])
-        timing = -np.abs(np.log((durations + 0.5) / (usual + 0.5))).mean()
-        sound = _FIT_WEIGHT * shortfalls.mean() + _GAIN_WEIGHT * gain
-        odds = (
-            sound * _FITTED_DIMENSIONS / self._model.mixtures.n_dimensions + _TIMING_WEIGHT * timing + _BIAS
-        )
-        return 0.5 + 0.5 * float(np.tanh(odds / 2))
+        return None if path is None else graph.states[path.nodes]

@@ -43,12 +43,13 @@ from patrec_speech.words.clips import (
 )
 from patrec_speech.words.evaluation import Outcome, evaluate_words
 from patrec_speech.words.frontend import WordMFCC
-from patrec_speech.words.matching import WordMatcher
+from patrec_speech.words.matching import Match, Signs, WordMatcher
 from patrec_speech.words.seeding import choose_lengths, overall_gaussian, seed_model
-from patrec_speech.words.spans import level_axis, quiet_ends, word_span
+from patrec_speech.words.spans import level_axis, word_span
 from patrec_speech.words.topology import stretch, word_graph, word_states
 
 _MAX_STATES = 500
+_TYPICAL_CLIPS = 60
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,9 @@ class WordRecognizer(ClassifierMixin, Recognizer):
     lengths_: Integers = learned()
     """(words,) the number of states of each."""
     background_: Mixtures = learned()
-    """One Gaussian over all training frames, which confidence is measured against."""
+    """One Gaussian over all the words, which confidence is measured against."""
+    typical_signs_: Floats = learned()
+    """The median, over some training clips, of each sign that confidence rests on."""
     level_axis_: Floats = learned()
     """(K,) weights that make a frame into its level."""
     sample_: Floats = learned()
@@ -124,8 +127,8 @@ class WordRecognizer(ClassifierMixin, Recognizer):
         classes, words = np.unique(labels[list(usable)], return_inverse=True)
         warn_of_rare_words(labels, labels[list(usable)])
 
-        background = overall_gaussian(clips)
-        axis = level_axis(clips, background)
+        overall = overall_gaussian(clips)
+        axis = level_axis(clips, overall)
         spans = np.array([word_span(clip @ axis) for clip in clips])
         lengths = choose_lengths(spans, words) if self.states is None else np.full(len(classes), self.states)
         states = word_states(lengths)
@@ -134,17 +137,17 @@ class WordRecognizer(ClassifierMixin, Recognizer):
             Example(named[number][0], stretch(usable[number], lengths[word]), graphs[word])
             for number, word in zip(usable, words, strict=True)
         )
-        seed = seed_model(background, clips, spans, [states[word] for word in words])
+        seed = seed_model(overall, clips, spans, [states[word] for word in words])
         self.hmm_, report = self.trainer.train(seed, corpus)
         self.report_ = replace(report, left_out=left_out + report.left_out)
-        self.classes_, self.frontend_, self.lengths_, self.background_ = (
-            classes,
-            frontend,
-            lengths,
-            background,
+        self.classes_, self.frontend_, self.lengths_, self.level_axis_ = classes, frontend, lengths, axis
+        self.background_ = overall_gaussian(
+            [clip[slice(*span)] for clip, span in zip(clips, spans, strict=True)]
         )
-        self.level_axis_, self.sample_ = axis, sample_frames(clips)
-        self.restore()
+        self.sample_ = sample_frames(clips)
+        self._prepare()
+        signs = [self._match(clip)[0].signs for clip in clips[:: -(-len(clips) // _TYPICAL_CLIPS)]]
+        self.typical_signs_ = np.median([each for each in signs if each] or [Signs(0, 0, 0, 1)], axis=0)
         return self
 
     def restore(self) -> None:
@@ -154,20 +157,13 @@ class WordRecognizer(ClassifierMixin, Recognizer):
         expect_array("lengths_", self.lengths_, (None,), below=_MAX_STATES + 1)
         expect_array("background_.means", self.background_.means, (1, width))
         expect_array("level_axis_", self.level_axis_, (width,))
+        expect_array("typical_signs_", self.typical_signs_, (len(Signs._fields),))
         expect_array("sample_", self.sample_, (None, width))
         if self.classes_.shape != self.lengths_.shape or not self.lengths_.size:
             raise InputError("classes_ and lengths_ must have an entry for each word")
         if not self.lengths_.all() or self.lengths_.sum() + 1 != n_states:
             raise InputError(f"lengths_ must share out the {n_states - 1} states among the words")
-        self._matcher = WordMatcher(self.hmm_, self.lengths_)
-        self._scorer = StateScorer(
-            self.hmm_.mixtures.joined(self.background_),
-            self.source,
-            self.search,
-            scoring=self.scoring,
-            n_best=self.pooled_best,
-            sample=self.sample_,
-        )
+        self._prepare()
 
     def recognize(self, X: Iterable[Any]) -> list[RecognizedWord]:
         """Each clip's word, with a confidence that is low if the clip holds none of the words."""
@@ -228,13 +224,28 @@ class WordRecognizer(ClassifierMixin, Recognizer):
         tags.input_tags.three_d_array = tags.input_tags.string = True
         return tags
 
-    def _recognize(self, name: str, clip: Any) -> RecognizedWord:
-        frames = clip_frames(self.frontend_, name, clip, self.hmm_.mixtures.n_dimensions)
+    def _prepare(self) -> None:
+        self._matcher = WordMatcher(self.hmm_, self.lengths_)
+        self._scorer = StateScorer(
+            self.hmm_.mixtures.joined(self.background_),
+            self.source,
+            self.search,
+            scoring=self.scoring,
+            n_best=self.pooled_best,
+            sample=self.sample_,
+        )
+
+    def _match(self, frames: Floats) -> tuple[Match, float]:
+        """The match, and how many of the clip's frames each of the match's frames stands for."""
         stretched = stretch(frames, int(self.lengths_.max()))
-        match = self._matcher.match(self._scorer(stretched), quiet_ends(stretched @ self.level_axis_))
+        match = self._matcher.match(self._scorer(stretched), stretched @ self.level_axis_)
+        return match, len(frames) / len(stretched)
+
+    def _recognize(self, name: str, clip: Any) -> RecognizedWord:
+        match, scale = self._match(clip_frames(self.frontend_, name, clip, len(self.level_axis_)))
         start = end = None
         if isinstance(self.frontend_, AudioFrontend):
-            seconds, scale = self.frontend_.framing.seconds, len(frames) / len(stretched)
+            seconds = self.frontend_.framing.seconds
             start, end = (round(seconds(frame * scale), 3) for frame in (match.start, match.stop))
         label = self.classes_[match.probabilities.argmax()].item()
-        return RecognizedWord(label, match.confidence, start, end, match.probabilities)
+        return RecognizedWord(label, match.confidence(self.typical_signs_), start, end, match.probabilities)

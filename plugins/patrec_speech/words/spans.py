@@ -27,19 +27,20 @@ def level_axis(clips: Sequence[Floats], overall: Mixtures) -> Floats:
 
 def word_span(levels: Floats) -> tuple[int, int]:
     """The word's first frame and the one after its last. A click far from the word is left outside."""
-    totals = np.concatenate([[0.0], np.where(_is_active(levels), 1.0, -_GAP_COST).cumsum()])
+    totals = np.concatenate([[0.0], np.where(find_active(levels), 1.0, -_GAP_COST).cumsum()])
     stop = int((totals - np.minimum.accumulate(totals)).argmax())
     start = int(totals[:stop].argmin())
     return max(start - _MARGIN, 0), min(stop + _MARGIN, len(levels))
 
 
-def quiet_ends(levels: Floats) -> Booleans:
+def quiet_ends(is_active: Booleans) -> Booleans:
     """(T,) which frames lie well before the first active one, or well after the last."""
-    active, frames = np.flatnonzero(_is_active(levels)), np.arange(len(levels))
+    active, frames = np.flatnonzero(is_active), np.arange(len(is_active))
     return (frames < active[0] - _MARGIN) | (frames > active[-1] + _MARGIN)
 
 
-def _is_active(levels: Floats) -> Booleans:
+def find_active(levels: Floats) -> Booleans:
+    """(T,) which frames are loud for this clip. Some always are."""
     ordered = np.sort(levels)
     quiet, loud = ordered[len(levels) // 10], ordered[-min(3, len(levels))]
-    return levels >= quiet + _THRESHOLD * (loud - quiet)
+    return levels >= min(loud, quiet + _THRESHOLD * (loud - quiet))
