@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 app = Typer(help="Code speech with a trained codec.", no_args_is_help=True)
 
 _PIPE = "-"
+_AUDIO_SUFFIXES = (".wav", ".flac", ".ogg", ".opus", ".mp3")
 _WAV_HEADER = struct.Struct("<4sI8sIHHIIHH4sI")
 _OPEN_ENDED = 0x7FFFF000  # the size of the data that sox gives when it writes WAV to a pipe
 
@@ -57,6 +58,8 @@ def decode(
 ) -> None:
     """Turn a stream back into audio at 8 kHz."""
     _check_target(source, target, force)
+    if target != _PIPE and Path(target).suffix.lower() not in _AUDIO_SUFFIXES:
+        raise OutputError(f"{target}: the name must end in one of {', '.join(_AUDIO_SUFFIXES)}")
     name = "standard input" if source == _PIPE else source
     chunks = _unless_damaged(_open_codec(model, overrides).read_stream(_read(source), name=name), salvage)
     if target == _PIPE:
@@ -97,7 +100,7 @@ def _read(source: str) -> Iterator[bytes]:
     """A file's or a pipe's bytes, as soon as they come."""
     try:
         with nullcontext(sys.stdin.buffer) if source == _PIPE else Path(source).open("rb") as stream:
-            while piece := stream.read1(1 << 16):  # type: ignore[attr-defined]
+            while piece := stream.read1(1 << 16):  # type: ignore[union-attr]
                 yield piece
     except OSError as error:
         raise InputError(f"{source}: cannot be read: {error.strerror}") from error

@@ -41,7 +41,7 @@ def add_stages(codes: Integers, codebooks: Sequence[Floats]) -> Floats:
 def recenter_stages(X: Floats, codes: Integers, codebooks: Sequence[Floats]) -> list[Floats]:
     """Each codebook in turn made the best for these codes, given all the others."""
     errors = X - add_stages(codes, codebooks)
-    better = []
+    better: list[Floats] = []
     for codebook, column in zip(codebooks, codes.T, strict=True):
         shifts, _ = cell_means(errors, column, np.zeros_like(codebook))
         errors -= shifts[column]

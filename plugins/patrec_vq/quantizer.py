@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags, check_random_state
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import validate_data
 
 from patrec import SearchStrategy
-from patrec.arrays import Floats, Integers, expect_array
+from patrec.arrays import Array, Floats, Integers, expect_array
 from patrec.components import Component, component, learned
 from patrec.errors import InputError
 from patrec.results import TrainingReport
@@ -22,6 +23,7 @@ from patrec_vq.trainers import Codebook, CodebookTrainer, KMeansTrainer, check_s
 
 Size = Annotated[int, Field(ge=1)]
 
+_FLOATS = [np.float64, np.float32]
 _PATHS_A_CHUNK = 1 << 16
 
 
@@ -59,7 +61,7 @@ class VectorQuantizer(OneToOneFeatureMixin, TransformerMixin, Component):
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Design the codebooks for (n, K) vectors."""
         self.validate()
-        data = validate_data(self, X, dtype=[np.float64, np.float32], order="C")
+        data = validate_data(self, X, dtype=_FLOATS, order="C")
         if self.n_splits > data.shape[1]:
             raise InputError(f"n_splits is {self.n_splits}, but the data has {data.shape[1]} feature(s)")
         check_size(self._stage_sizes()[0], data)
@@ -86,10 +88,10 @@ class VectorQuantizer(OneToOneFeatureMixin, TransformerMixin, Component):
         table = np.asarray(codes)
         table = table[:, None] if table.ndim == 1 and len(sizes) == 1 else table
         expect_array("codes", table, (None, len(sizes)), kind="iu")
-        if (wrong := np.argwhere((table < 0) | (table >= sizes))).size:
-            row, column = wrong[0]
+        if (wrong := (table < 0) | (table >= sizes)).any():
+            row, column = np.argwhere(wrong)[0]
             raise InputError(f"row {row} has the code {table[row, column]}, not in 0..{sizes[column] - 1}")
-        splits = zip(np.hsplit(table, self.n_splits), self.codebooks_, strict=True)
+        splits = zip(self._split(table), self.codebooks_, strict=True)
         return np.hstack([add_stages(part, codebooks) for part, codebooks in splits])
 
     def predict(self, X: ArrayLike) -> Integers:
@@ -112,7 +114,7 @@ class VectorQuantizer(OneToOneFeatureMixin, TransformerMixin, Component):
     @property
     def code_sizes(self) -> list[int]:
         """How many values each column of the codes can take."""
-        check_is_fitted(self)
+        self._check_fitted()
         return [len(codebook) for split in self.codebooks_ for codebook in split]
 
     def restore(self) -> None:
@@ -138,12 +140,21 @@ class VectorQuantizer(OneToOneFeatureMixin, TransformerMixin, Component):
     def _stage_sizes(self) -> list[int]:
         return np.atleast_1d(self.n_codes).tolist()
 
-    def _split(self, X: Floats) -> list[Floats]:
+    def _split(self, X: Array) -> list[Array]:
         return [X] if self.n_splits == 1 else np.array_split(X, self.n_splits, axis=1)
 
     def _check(self, X: ArrayLike) -> Floats:
-        check_is_fitted(self)
-        return validate_data(self, X, dtype=[np.float64, np.float32], reset=False)
+        self._check_fitted()
+        # scikit-learn's checks take longer than a search for a few vectors, so plain arrays go round them.
+        is_plain = type(X) is np.ndarray and X.dtype in _FLOATS and not hasattr(self, "feature_names_in_")
+        data = np.asarray(X) if is_plain else np.empty(0)
+        if data.shape[1:] == (self.n_features_in_,) and data.size and np.isfinite(data).all():
+            return data
+        return validate_data(self, X, dtype=_FLOATS, reset=False)
+
+    def _check_fitted(self) -> None:
+        if not hasattr(self, "codebooks_"):
+            raise NotFittedError("this VectorQuantizer has no codebooks yet; call fit first")
 
     def _fit_split(
         self, X: Floats, seeds: np.random.RandomState
@@ -184,7 +195,7 @@ class VectorQuantizer(OneToOneFeatureMixin, TransformerMixin, Component):
 
     def _refine(self, X: Floats) -> Integers:
         codes = self._encode(X)
-        splits = zip(self._split(X), np.hsplit(codes, self.n_splits), self.codebooks_, strict=True)
+        splits = zip(self._split(X), self._split(codes), self.codebooks_, strict=True)
         self.codebooks_ = [recenter_stages(*split) for split in splits]
         self._fit_searches()
         return codes

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from patrec.arrays import Floats
+from patrec.arrays import Array, Floats
 from patrec.kernels import kernel
 
 
-def multiply_rows(X: Floats, matrix: Floats) -> Floats:
+def multiply_rows(X: Floats, matrix: Array) -> Floats:
     """`X @ matrix` in float32. BLAS would round a row differently alone and in a batch."""
     if X.shape[1] != len(matrix):
         raise ValueError(f"cannot multiply the shapes {X.shape} and {matrix.shape}")

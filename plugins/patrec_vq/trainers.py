@@ -127,6 +127,9 @@ def lloyd(
             # Only an inexact search can raise the error by more than rounding does.
             stopped = "objective-worsened" if history[-1] > history[-2] * (1 + 1e-6) else "converged"
             break
+        if len(history) == 1:
+            # Rows that lie together visit the same parts of the codebook, which a search shares in a batch.
+            X = X[np.argsort(cells, kind="stable")]
     return vectors, TrainingReport(OBJECTIVE, history, stopped, details={"cells refilled": refilled})
 
 

@@ -48,7 +48,10 @@ class Codec(Recognizer):
         seconds = sum(len(piece) for piece in pieces if piece.any()) / RATE
         if seconds < _LEAST_SECONDS:
             raise InputError(f"{seconds:.1f} s of sound is too little to train a codec; give it some minutes")
-        self._learn(pieces, rng)
+        try:
+            self._learn(pieces, rng)
+        except InputError as error:
+            raise InputError(f"{seconds:.1f} s of sound is too little for this codec: {error}") from error
         if seconds < _ADVISED_SECONDS:
             warn(f"the codec was trained on only {seconds:.0f} s of sound; some minutes would be better")
         self.seconds_ = seconds

@@ -26,7 +26,7 @@ from patrec_vq.vocoder.timing import HOP, RATE, FrameBuffer, Span
 
 HOPS_A_FRAME = 4
 
-_VOICING_WEIGHT = 0.9
+_VOICING_WEIGHT = 0.75
 _STAGE_BITS = 9.5  # at most, on average
 _ENOUGH_SAMPLES, _MOST_PASSES = 30 * 60 * RATE, 8
 _ENOUGH_VECTORS = 150_000
@@ -37,7 +37,7 @@ class SpeechCodec(Codec):
     """A harmonic vocoder with predictive multi-stage quantisation, in frames of 40 ms."""
 
     bitrate: Annotated[int, Field(ge=600, le=4800)] = 1200
-    """Bits a second. The frames take 25 fewer, which pays for the header of a recording of 10 s or more."""
+    """Bits a second. The frames take 25 fewer, which pays for the header of a recording of 12 s or more."""
     envelope: Literal["bands", "lsf"] = "bands"
     """How the spectrum is described: by the levels of 32 bands, or by 14 line spectral frequencies."""
     postfilter: Annotated[float, Field(ge=0, le=1)] = 0.2
@@ -70,7 +70,8 @@ class SpeechCodec(Codec):
             raise InputError(f"codebooks of the sizes {sizes} do not make {self.bitrate} bit/s")
         width = ENVELOPES[self.envelope].width + N_VOICING_BANDS
         expect_array("the spectrum's mean", self.spectrum_.mean_, (HOPS_A_FRAME * width,))
-        expect_array("the pitch codebook", self.pitch_.codebooks_[0][0], (None, HOPS_A_FRAME))
+        if self.pitch_.n_features_in_ != HOPS_A_FRAME:
+            raise InputError(f"the pitch codebook has {self.pitch_.n_features_in_} columns, not 4")
         super().restore()
 
     def describe(self) -> dict[str, Any]:
