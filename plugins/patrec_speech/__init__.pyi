@@ -1,5 +1,36 @@
+from .alignment.result import Alignment
+from .decoding.decoders import AStarDecoder, OnePassDecoder
 from .hmm.trainers import BaumWelchTrainer, HmmTrainer, ViterbiTrainer
+from .language.grammar import Grammar
+from .language.jsgf import parse_jsgf
+from .output import format_ctm, format_srt
+from .recognizer import SpeechRecognizer
+from .sphinx.frontend import SphinxFrontend
+from .sphinx.importer import import_sphinx
+from .streaming import SpeechStream
+from .training.recipe import Recipe
+from .transcript import Transcript
 from .words.frontend import WordMFCC
 from .words.recognizer import RecognizedWord, WordRecognizer
 
-__all__ = ["BaumWelchTrainer", "HmmTrainer", "RecognizedWord", "ViterbiTrainer", "WordMFCC", "WordRecognizer"]
+__all__ = [
+    "AStarDecoder",
+    "Alignment",
+    "BaumWelchTrainer",
+    "Grammar",
+    "HmmTrainer",
+    "OnePassDecoder",
+    "Recipe",
+    "RecognizedWord",
+    "SpeechRecognizer",
+    "SpeechStream",
+    "SphinxFrontend",
+    "Transcript",
+    "ViterbiTrainer",
+    "WordMFCC",
+    "WordRecognizer",
+    "format_ctm",
+    "format_srt",
+    "import_sphinx",
+    "parse_jsgf",
+]

@@ -8,6 +8,12 @@ from patrec import hookimpl
 @hookimpl
 def patrec_components() -> dict[str, str]:
     return {
+        "speech": "patrec_speech.recognizer:SpeechRecognizer",
+        "speech.recipe": "patrec_speech.training.recipe:Recipe",
+        "speech.one-pass": "patrec_speech.decoding.decoders:OnePassDecoder",
+        "speech.a-star": "patrec_speech.decoding.decoders:AStarDecoder",
+        "speech.grammar": "patrec_speech.language.grammar:Grammar",
+        "speech.sphinx-mfcc": "patrec_speech.sphinx.frontend:SphinxFrontend",
         "speech.words": "patrec_speech.words.recognizer:WordRecognizer",
         "speech.word-mfcc": "patrec_speech.words.frontend:WordMFCC",
         "speech.baum-welch": "patrec_speech.hmm.trainers:BaumWelchTrainer",
@@ -17,9 +23,14 @@ def patrec_components() -> dict[str, str]:
 
 @hookimpl
 def patrec_presets() -> dict[str, dict[str, Any]]:
-    return {"words": {"type": "speech.words"}}
+    return {"speech": {"type": "speech"}, "words": {"type": "speech.words"}}
+
+
+@hookimpl
+def patrec_commands() -> dict[str, str]:
+    return {"speech": "patrec_speech.commands:app"}
 
 
 @hookimpl
 def patrec_demos() -> dict[str, str]:
-    return {"words": "patrec_speech.words.demo:run"}
+    return {"speech": "patrec_speech.demo:run", "words": "patrec_speech.words.demo:run"}

@@ -47,7 +47,9 @@ class PhoneContexts:
     def from_states(cls, classes: ArrayLike, states: Integers) -> Self:
         """From the (4, P, C, C, 3) tied states of every context."""
         shape = (int(states.max()) + 1,) * STATES_PER_PHONE
-        codes, table = np.unique(np.ravel_multi_index(tuple(np.moveaxis(states, -1, 0)), shape), return_inverse=True)
+        codes, table = np.unique(
+            np.ravel_multi_index(tuple(np.moveaxis(states, -1, 0)), shape), return_inverse=True
+        )
         return cls(
             np.asarray(classes, np.int32),
             table.reshape(states.shape[:-1]).astype(np.min_scalar_type(len(codes))),
@@ -72,7 +74,9 @@ class PhoneContexts:
     def check(self, n_phones: int, n_states: int) -> None:
         """Raise `InputError` unless the arrays are safe for the kernels."""
         expect_array("contexts.hmms", self.hmms, (None, STATES_PER_PHONE), below=n_states)
-        expect_array("contexts.table", self.table, (len(Position), n_phones, None, None), below=len(self.hmms))
+        expect_array(
+            "contexts.table", self.table, (len(Position), n_phones, None, None), below=len(self.hmms)
+        )
         if self.table.shape[2] != self.n_classes:
             raise InputError("contexts.table must have as many left classes as right ones")
         expect_array("contexts.classes", self.classes, (n_phones,), below=self.n_classes)

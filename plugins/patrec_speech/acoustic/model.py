@@ -78,7 +78,7 @@ class AcousticModel:
         """The front end's (T, D) features as the (T, K) frames that the mixtures score."""
         if features.shape[1] != self.n_features:
             raise InputError(
-                f"the front end gives {features.shape[1]} features a frame, but the model takes {self.n_features}"
+                f"the front end gives {features.shape[1]} features, but the model takes {self.n_features}"
             )
         return self.transform(features) if self.transform else features
 
@@ -87,7 +87,9 @@ class AcousticModel:
         self.mixtures.check()
         n_dimensions = self.mixtures.n_dimensions
         self.contexts.check(len(self.phones), self.n_states)
-        expect_array("silence and noises", np.array([self.silence, *self.noises]), (None,), below=len(self.phones))
+        expect_array(
+            "silence and noises", np.array([self.silence, *self.noises]), (None,), below=len(self.phones)
+        )
         expect_array("stay", self.stay, (self.n_states,))
         if self.stay.min() < 0 or self.stay.max() >= 1:
             raise InputError("stay must hold probabilities below one")

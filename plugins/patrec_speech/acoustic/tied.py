@@ -43,7 +43,9 @@ class TiedMixtures:
         expect_array("mixtures.variances", self.variances, self.means.shape)
         n_streams, n_codebooks, n_gaussians, _ = self.means.shape
         expect_array("mixtures.codebooks", self.codebooks, (None,), below=n_codebooks)
-        expect_array("mixtures.weight_codes", self.weight_codes, (n_streams, n_gaussians, self.n_states), below=256)
+        expect_array(
+            "mixtures.weight_codes", self.weight_codes, (n_streams, n_gaussians, self.n_states), below=256
+        )
         if not self.weight_codes.size or not self.means.size or self.variances.min() <= 0:
             raise InputError("mixtures must have components, and their variances must be above zero")
         if (self.codebooks[1:] < self.codebooks[:-1]).any() or not 0 < self.weight_step < 1:

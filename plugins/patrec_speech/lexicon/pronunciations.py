@@ -119,7 +119,11 @@ class Lexicon:
         renamed = {p: by_case.get(p.lower()) or by_case.get(_STRESS.sub("", p.lower())) for p in foreign}
         lacking = [phone for phone in foreign if renamed[phone] is None]
         entries = {
-            word: [[renamed.get(p) or p for p in row] for row in self._listed(word) if set(row).isdisjoint(lacking)]
+            word: [
+                [renamed.get(p) or p for p in row]
+                for row in self._listed(word)
+                if set(row).isdisjoint(lacking)
+            ]
             for word in self.words
         }
         notes = []
@@ -127,7 +131,9 @@ class Lexicon:
             notes.append(f"read {summarize(changes, 'phone')}")
         if lacking:
             lost = [word for word, rows in entries.items() if not rows]
-            notes.append(f"the model lacks {summarize(lacking, 'phone')}, which rules out {summarize(lost, 'word')}")
+            notes.append(
+                f"the model lacks {summarize(lacking, 'phone')}, which rules out {summarize(lost, 'word')}"
+            )
         if not any(entries.values()):
             raise InputError(f"{name}: {notes[-1]}; the model has {summarize(list(phones), 'phone')}")
         warn(f"{name}: {'; '.join(notes)}")

@@ -1,0 +1,213 @@
+"""The imported Sphinx model on LibriSpeech: against pocketsphinx, and under each kind of scoring and decoder.
+
+python benchmarks/speech.py peer [--shard 1/4]
+python benchmarks/speech.py scoring|decoders [--every 4] [--only TEXT]
+python benchmarks/speech.py confidence|hour
+"""
+
+import argparse
+import csv
+import json
+import multiprocessing
+import re
+import time
+from pathlib import Path
+
+import harness
+
+import numpy as np
+import soundfile
+
+MODEL = harness.OUT / "speech-en-us.patrec"
+RESULTS = harness.OUT / "speech-peer.json"
+CONTESTANTS = {"pocketsphinx": None, "patrec": [], "patrec, 16 MB cache": ["cache_mb=16"]}
+SCORING = {
+    "full mixture": [],
+    "best component": ["scoring=best"],
+    **{f"pooled, N = {n}": ["scoring=pooled", f"pool_size={n}"] for n in (4, 16, 64, 256)},
+}
+DECODERS = {
+    "one pass": [],
+    "one pass, narrow": ["decoder.beam=110", "decoder.word_beam=60", "decoder.max_active=1000"],
+    "A* over the lattice, 5 best": ["decoder.type=speech.a-star"],
+    "A* from a phone loop, 1 best": [
+        "decoder.type=speech.a-star",
+        "decoder.first_pass=phone-loop",
+        "decoder.n_best=1",
+    ],
+}
+
+
+def test_rows():
+    folder = harness.corpora() / "librispeech"
+    with (folder / "test.tsv").open(encoding="utf-8") as file:
+        return [(str(folder / row["path"]), row["text"]) for row in csv.DictReader(file, delimiter="\t")]
+
+
+def import_model():
+    import pocketsphinx
+
+    from patrec_speech.commands import import_sphinx
+
+    import_sphinx(Path(pocketsphinx.get_model_path("en-us")), MODEL, force=True)
+
+
+def open_patrec(overrides):
+    from patrec.cli.models import open_model
+
+    return open_model(MODEL, overrides)
+
+
+def open_pocketsphinx():
+    import pocketsphinx
+
+    decoder = pocketsphinx.Decoder(loglevel="FATAL")
+
+    def transcribe(path):
+        decoder.start_utt()
+        decoder.process_raw(soundfile.read(path, dtype="int16")[0].tobytes(), full_utt=True)
+        decoder.end_utt()
+        return decoder.hyp().hypstr
+
+    return transcribe
+
+
+def peak_mib():
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
+def run_alone(overrides, paths):
+    """In a process of its own. The start, with all loading, counts into the first recording's time."""
+    transcribe = open_pocketsphinx() if overrides is None else open_patrec(overrides).transcribe
+    rows, before = {}, 0.0
+    for path in paths:
+        text = str(transcribe(path))
+        rows[path] = {"text": text, "seconds": time.process_time() - before, "peak": peak_mib()}
+        before = time.process_time()
+    return rows
+
+
+def peer(arguments):
+    """Shards add up in `RESULTS`, so the table is whole after the last."""
+    from patrec_speech.evaluation import word_error_rate
+
+    shard, n_shards = map(int, arguments.shard.split("/"))
+    rows = dict(test_rows())
+    results = json.loads(RESULTS.read_text()) if shard > 1 else {name: {} for name in CONTESTANTS}
+    for name, overrides in CONTESTANTS.items():
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            results[name] |= pool.apply(run_alone, (overrides, list(rows)[shard - 1 :: n_shards]))
+    RESULTS.write_text(json.dumps(results))
+
+    paths = list(results["patrec"])
+    duration = sum(soundfile.info(path).duration for path in paths)
+    seconds = {name: sum(row["seconds"] for row in found.values()) for name, found in results.items()}
+    texts = {name: [found[path]["text"] for path in paths] for name, found in results.items()}
+    harness.print_table(
+        f"{len(paths)} recordings, {duration:.0f} s",
+        (
+            {
+                "Recogniser": name,
+                "Word error": f"{word_error_rate([rows[path] for path in paths], texts[name]):.1%}",
+                "CPU time / real time": f"{seconds[name] / duration:.3f}",
+                "Of the peer's": f"{seconds[name] / seconds['pocketsphinx']:.2f}",
+                "Peak MiB": f"{max(row['peak'] for row in found.values()):.0f}",
+                "Same words as patrec": texts[name] == texts["patrec"],
+            }
+            for name, found in results.items()
+        ),
+    )
+
+
+def compare(variants, arguments):
+    paths, texts = zip(*test_rows()[:: arguments.every], strict=True)
+    duration = sum(soundfile.info(path).duration for path in paths)
+
+    def measure(name):
+        model = open_patrec(variants[name])
+        model.transcribe((soundfile.read(paths[0], frames=16000)[0], 16000))
+        start = time.process_time()
+        error = 1 - model.score(paths, texts)
+        return {
+            "Setting": name,
+            "Word error": f"{error:.1%}",
+            "CPU time / real time": f"{(time.process_time() - start) / duration:.3f}",
+        }
+
+    names = [name for name in variants if re.search(arguments.only, name)]
+    harness.print_table(f"{len(paths)} recordings, {duration:.0f} s", map(measure, names))
+
+
+def confidence(arguments):
+    """Against a grammar of three wake words: those words, other speech, and other sounds."""
+    from patrec.audio import read_audio
+    from patrec.datasets import list_audio, read_utterances
+    from patrec_speech import parse_jsgf
+
+    data = harness.corpora()
+    keywords = read_utterances(data / "keywords" / arguments.split)
+    phrases = " | ".join(sorted({re.sub("[_-]", " ", clip.text) for clip in keywords}))
+    model = open_patrec([]).set_params(language=parse_jsgf(f"public <word> = {phrases};"))
+    sets = {
+        "the grammar's words": keywords[::2],
+        "other words (AN4)": [
+            read_audio(clip, end=2)
+            for clip in read_utterances(data / "an4" / f"{arguments.split}.tsv")[::2][:60]
+        ],
+        "other sounds (ESC-10)": list_audio(data / "noise" / arguments.split),
+    }
+
+    def measure(name):
+        found = np.array([transcript.confidence for transcript in model.transcribe_all(sets[name])])
+        return {
+            "Clips": name,
+            "Count": len(found),
+            "Median": f"{np.median(found):.2f}",
+            "Highest": f"{found.max():.2f}",
+            "Above 0.5": f"{np.mean(found > 0.5):.0%}",
+        }
+
+    harness.print_table("Confidence", map(measure, sets))
+
+
+def hour(arguments):
+    """The test recordings over and over, as one file."""
+    from patrec.audio import stream_audio
+
+    path = harness.OUT / "speech-hour.wav"
+    with soundfile.SoundFile(path, "w", 16000, 1) as file:
+        while file.frames < 3600 * 16000:
+            for clip, _ in test_rows():
+                file.write(soundfile.read(clip)[0])
+    stream = open_patrec(["cache_mb=16", *DECODERS["one pass, narrow"]]).stream()
+
+    def rows():
+        n_words = 0
+        for number, chunk in enumerate(stream_audio(path, seconds=10), 1):
+            n_words += sum(len(transcript.words) for transcript in stream.push(chunk))
+            if number in (30, 90, 180, 360):
+                yield {"Minutes": number // 6, "Words": n_words, "Peak MiB": f"{peak_mib():.0f}"}
+
+    harness.print_table("One long file", rows())
+    path.unlink()
+
+
+PARTS = {
+    "peer": peer,
+    "scoring": lambda arguments: compare(SCORING, arguments),
+    "decoders": lambda arguments: compare(DECODERS, arguments),
+    "confidence": confidence,
+    "hour": hour,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("part", choices=PARTS)
+    parser.add_argument("--shard", default="1/1", help="the part of the test set to run, as I/N")
+    parser.add_argument("--every", type=int, default=4, help="take every Nth test recording")
+    parser.add_argument("--only", default="", help="a pattern for the rows to run")
+    parser.add_argument("--split", default="test", help="the clips for confidence")
+    arguments = parser.parse_args()
+    if not MODEL.exists():
+        import_model()
+    PARTS[arguments.part](arguments)

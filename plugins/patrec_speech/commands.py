@@ -1,0 +1,190 @@
+"""`patrec speech`: import a model, transcribe, listen and align."""
+
+import json
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option, Typer
+
+from patrec.cli import options
+from patrec.cli.output import print_json, print_note, printable
+from patrec.errors import ConfigError, InputError, skip_input
+from patrec.files import atomic_write, check_output
+from patrec.progress import track
+from patrec_speech.alignment.command import align_command
+from patrec_speech.output import format_ctm, format_srt
+from patrec_speech.transcript import Transcript
+
+if TYPE_CHECKING:
+    from patrec.audio import Audio
+    from patrec_speech.recognizer import SpeechRecognizer
+    from patrec_speech.streaming import SpeechStream
+
+app = Typer(help="Transcribe and align continuous speech.", no_args_is_help=True)
+
+
+class Format(StrEnum):
+    text = "text"
+    json = "json"
+    ctm = "ctm"
+    srt = "srt"
+
+
+Rate = Annotated[int | None, Option(help="The rate of raw 16-bit samples, as on standard input (-).")]
+
+_PARTIAL_SECONDS = 0.25
+
+
+@app.command("import-sphinx")
+def import_sphinx(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The pocketsphinx package's en-us folder.")],
+    output: options.Output,
+    force: options.Force = False,
+) -> None:
+    """Make a model from Sphinx's. Its language model goes beside it, in OUTPUT.ngram."""
+    import patrec
+    from patrec_speech.sphinx import importer
+
+    check_output(output, force=force)
+    check_output(store := output.with_name(f"{output.name}.ngram"), force=force)
+    patrec.save(importer.import_sphinx(folder, store), output)
+    print_note(f"Wrote {output} and {store}; keep the two together.")
+
+
+@app.command()
+def transcribe(
+    model: options.ModelFile,
+    inputs: options.Inputs,
+    form: Annotated[
+        Format | None, Option("--format", help="By default, what the output's name ends in.")
+    ] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="A file, or a folder for a file an input.")
+    ] = None,
+    rate: Rate = None,
+    overrides: options.Overrides = None,
+    force: options.Force = False,
+) -> None:
+    """Write each INPUT's words as text, JSON, CTM or SRT subtitles."""
+    suffix = output.suffix[1:].lower() if output and not output.is_dir() else ""
+    form = form or Format.__members__.get(suffix, Format.text)
+    targets = [_target(name, output, form) for name in inputs]
+    shared = {target for target, count in Counter(targets).items() if count > 1}
+    if shared and (form == Format.srt or output not in shared):
+        raise ConfigError(
+            "these inputs need a file each: give a folder with -o, and inputs with different names"
+        )
+    for target in filter(None, set(targets)):
+        check_output(target, force=force)
+
+    recognizer, collected = _open(model, overrides, rate), []
+    for name, target in zip(track(inputs, "Inputs") if output else inputs, targets, strict=True):
+        try:
+            text = _render(recognizer.transcribe(name), name, form, is_named=bool(shared))
+        except InputError as error:
+            skip_input(error)
+            if form != Format.json:
+                continue
+            text = json.dumps({"input": name, "error": str(error)}, ensure_ascii=False) + "\n"
+        if target is None:
+            print(printable(text), end="", flush=True)
+        elif shared:
+            collected.append(text)
+        else:
+            _write(target, text)
+    if output and collected:
+        _write(output, "".join(collected))
+
+
+@app.command()
+def listen(
+    model: options.ModelFile,
+    source: Annotated[
+        str | None, Argument(metavar="[INPUT]", help="A file, or - for standard input.")
+    ] = None,
+    rate: Rate = None,
+    device: Annotated[str | None, Option(help="The microphone: its number, or a part of its name.")] = None,
+    pause: Annotated[float, Option(help="Seconds of quiet that end an utterance.")] = 0.8,
+    partial: Annotated[
+        bool, Option("--partial", help="Also show the words of an unfinished utterance.")
+    ] = False,
+    as_json: options.Json = False,
+    overrides: options.Overrides = None,
+) -> None:
+    """Print each utterance as it ends. Without INPUT, listen to the microphone until Ctrl-C."""
+    from patrec.audio import stream_audio, stream_microphone
+
+    stream = _open(model, overrides, rate).stream(pause=pause)
+    if source is None:
+        chunks = stream_microphone(device=int(device) if device and device.isdecimal() else device)
+    else:
+        chunks = stream_audio(source, raw_rate=rate, seconds=_PARTIAL_SECONDS)
+    for transcript, is_final in _results(stream, _until_interrupted(chunks), partial):
+        if as_json:
+            print_json({"input": source or "microphone", "final": is_final, **transcript.as_json()})
+        elif is_final:
+            print(printable(transcript.text), flush=True)
+        else:
+            print(f"... {printable(transcript.text)}", file=sys.stderr, flush=True)
+
+
+app.command("align")(align_command)
+
+
+def _open(model: Path, overrides: list[str] | None, rate: int | None) -> "SpeechRecognizer":
+    from patrec.cli.models import open_model
+    from patrec_speech.recognizer import SpeechRecognizer
+
+    return open_model(
+        model, [*(overrides or ()), *([] if rate is None else [f"raw_rate={rate}"])], SpeechRecognizer
+    )
+
+
+def _target(name: str, output: Path | None, form: Format) -> Path | None:
+    if output is None or not output.is_dir():
+        return output
+    return output / f"{Path(name).stem}.{'txt' if form == Format.text else form}"
+
+
+def _render(transcript: Transcript, name: str, form: Format, is_named: bool) -> str:
+    match form:
+        case Format.json:
+            return json.dumps({"input": name, **transcript.as_json()}, ensure_ascii=False) + "\n"
+        case Format.ctm:
+            return format_ctm(Path(name).stem, transcript.words)
+        case Format.srt:
+            return format_srt(transcript.words)
+    return f"{name}\t{transcript}\n" if is_named else f"{transcript}\n"
+
+
+def _write(path: Path, text: str) -> None:
+    with atomic_write(path) as file:
+        file.write(text.encode(errors="surrogateescape"))
+
+
+def _until_interrupted(chunks: Iterable["Audio"]) -> Iterator["Audio"]:
+    with suppress(KeyboardInterrupt):
+        yield from chunks
+
+
+def _results(
+    stream: "SpeechStream", chunks: Iterable["Audio"], partial: bool
+) -> Iterator[tuple[Transcript, bool]]:
+    """Each transcript, and whether it is final."""
+    shown, waited = "", 0.0
+    for chunk in chunks:
+        for transcript in stream.push(chunk):
+            shown = ""
+            yield transcript, True
+        if partial and (waited := waited + chunk.duration) >= _PARTIAL_SECONDS:
+            waited, transcript = 0.0, stream.partial()
+            if transcript.text not in ("", shown):
+                shown = transcript.text
+                yield transcript, False
+    for transcript in stream.finish():
+        yield transcript, True

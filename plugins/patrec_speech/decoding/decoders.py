@@ -1,0 +1,129 @@
+"""The decoders that a config can name."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from patrec.arrays import Floats
+from patrec.components import Component, component
+from patrec_speech.acoustic.scoring import Scorer
+from patrec_speech.decoding.astar import search_astar
+from patrec_speech.decoding.beams import Beams
+from patrec_speech.decoding.lattice import Lattice, Sentence
+from patrec_speech.decoding.network import Network
+from patrec_speech.decoding.viterbi import ViterbiSearch
+
+Width = Annotated[float, Field(gt=0)]
+Count = Annotated[int, Field(ge=1, le=1 << 30)]
+
+_BATCH, _FUTURE = 128, 16
+# A free loop of phones recovers from a poor state sooner than words can, so it understates the harm.
+_PROSPECT_WEIGHT = 2.5
+_WIDENINGS = (1, 2, 8)
+
+
+@dataclass(frozen=True)
+class Sound:
+    """An utterance's (T, K) frames, and the ways to score them."""
+
+    frames: Floats
+    score: Scorer
+    bound: Scorer | None = None
+    """Gives at least what `score` does, for a decoder that asks for it with `needs_bounds`."""
+
+
+@component
+class Decoder(Component, ABC):
+    """Finds the words that best explain an utterance."""
+
+    beam: Width = 220.0
+    """Drop a hypothesis that is this far, in natural logs, below the best of its frame. `inf` drops none."""
+    word_beam: Width = 120.0
+    """The same for one that ends a word."""
+    max_active: Count = 4000
+    """The most phone HMMs that stay active in a frame; for A* from a phone loop, the most states."""
+    max_words: Count = 200
+    """The most word ends that a frame may have."""
+
+    @property
+    def beams(self) -> Beams:
+        return Beams(float(self.beam), float(self.word_beam), int(self.max_active), int(self.max_words))
+
+    @property
+    def needs_bounds(self) -> bool:
+        return False
+
+    def decode(self, network: Network, sound: Sound) -> list[Sentence]:
+        """The best paths, in order. If the beam loses them all it is widened; after that there are none."""
+        for factor in _WIDENINGS:
+            if paths := self.search(network, sound, self.beams.widened(factor)):
+                return paths
+        return []
+
+    @abstractmethod
+    def search(self, network: Network, sound: Sound, beams: Beams) -> list[Sentence]:
+        """One attempt at `decode`."""
+
+
+@component
+class OnePassDecoder(Decoder):
+    """One pass: Viterbi beam search over a lexical tree."""
+
+    def search(self, network: Network, sound: Sound, beams: Beams) -> list[Sentence]:
+        lattice = _search_viterbi(network, sound, beams)
+        if lattice is None:
+            return []
+        best = lattice.final_scores.argmax()
+        return [lattice.path(int(lattice.finals[best]), float(lattice.final_scores[best]))]
+
+
+@component
+class AStarDecoder(Decoder):
+    """Two passes: the first estimates the rest of every path, and A* then gives the N best sentences."""
+
+    n_best: Annotated[int, Field(ge=1, le=1000)] = 5
+    """How many different sentences to give."""
+    first_pass: Literal["lattice", "phone-loop", "pooled-phone-loop"] = "lattice"
+    """With `lattice` it is the beam search, and A* runs over the word ends that it kept. With `phone-loop`
+    it is a free loop of phones, and A* runs over the whole network; `pooled-phone-loop` scores that loop
+    with the upper bounds of a pooled search."""
+
+    @property
+    def needs_bounds(self) -> bool:
+        return self.first_pass == "pooled-phone-loop"
+
+    def search(self, network: Network, sound: Sound, beams: Beams) -> list[Sentence]:
+        if self.first_pass == "lattice":
+            lattice = _search_viterbi(network, sound, beams)
+            return lattice.best_paths(self.n_best) if lattice else []
+        scores = sound.score(sound.frames)
+        peaks = scores.max(axis=1, keepdims=True)
+        scores = scores - peaks
+        bounds = sound.bound(sound.frames) - peaks if sound.bound and self.needs_bounds else scores
+        rest = network.phone_loop.estimate(bounds)
+        with network.language_cache() as language:
+            return search_astar(network, language, scores, rest, beams, self.n_best)
+
+
+def feed(network: Network, search: ViterbiSearch, sound: Sound) -> None:
+    """Score frames a batch at a time, and search each once a few more are known."""
+    held = np.empty((0, len(network.tree.transitions)), np.float32)
+    for start in range(0, len(sound.frames), _BATCH):
+        scores = sound.score(sound.frames[start : start + _BATCH])
+        held = np.concatenate([held, scores - scores.max(axis=1, keepdims=True)], dtype=np.float32)
+        count = len(held) - _FUTURE * (start + _BATCH < len(sound.frames))
+        rest = network.phone_loop.estimate(held, is_open=True)[:count]
+        rest -= rest.max(axis=1, keepdims=True)
+        rest *= _PROSPECT_WEIGHT
+        search.advance(held[:count], rest)
+        held = held[count:]
+
+
+def _search_viterbi(network: Network, sound: Sound, beams: Beams) -> Lattice | None:
+    with network.language_cache() as language:
+        search = ViterbiSearch(network, language, beams)
+        feed(network, search, sound)
+        return search.finish()

@@ -1,0 +1,278 @@
+"""The continuous speech recogniser."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from patrec import LanguageModelStore, Recognizer, ScoreSource, SearchStrategy
+from patrec.arrays import Array
+from patrec.audio import MFCC, AudioFrontend, Recording, as_recordings
+from patrec.components import component, learned
+from patrec.datasets import Utterance, read_utterances
+from patrec.errors import InputError, skip_input
+from patrec.interfaces import Pooling
+from patrec.progress import track
+from patrec.results import Evaluation, TrainingReport
+from patrec_speech import evaluation
+from patrec_speech.acoustic import AcousticModel
+from patrec_speech.assembly import Assembly
+from patrec_speech.decoding import Decoder, OnePassDecoder
+from patrec_speech.hmm import HmmTrainer
+from patrec_speech.hmm.scoring import Scoring, default_parts
+from patrec_speech.language import estimate_language, open_language
+from patrec_speech.lexicon import Lexicon, read_dictionary, tokenize
+from patrec_speech.streaming import SpeechStream
+from patrec_speech.training import Recipe
+from patrec_speech.transcriber import NoPathError, Transcriber
+from patrec_speech.transcript import Transcript
+
+if TYPE_CHECKING:
+    from patrec_speech.alignment import Alignment
+
+Penalty = Annotated[float, Field(ge=0, le=1e4)]
+Speakers = Iterable[str | None] | None
+
+
+@component
+class SpeechRecognizer(Recognizer):
+    """Transcribes and aligns continuous speech, with phone HMMs, a lexicon and a language model."""
+
+    lexicon: Path | None = None
+    """A CMUdict, Kaldi or Montreal Forced Aligner dictionary; without one, words are spelt by their
+    letters. One that is given after training adds to the model's words, or replaces theirs."""
+    language: Path | LanguageModelStore | None = None
+    """An N-gram store, an ARPA file, a JSGF grammar or a word list. Without one, training estimates an
+    N-gram model from the transcripts."""
+    order: Annotated[int, Field(ge=1, le=9)] = 3
+    """Of that estimated model."""
+    cache_mb: Annotated[float, Field(gt=0)] | None = None
+    """The cache of a paged language model, in place of its own size."""
+    language_weight: Annotated[float, Field(gt=0, le=1000)] = 14.0
+    """How many times the language's log probabilities count against the sound's."""
+    word_penalty: Penalty = 0.0
+    """Natural logs taken off for each word. Raise it against insertions."""
+    silence_penalty: Penalty = 5.0
+    """The same for each pause."""
+    noise_penalty: Penalty = 40.0
+    """The same for each noise, in a model that has phones for noises."""
+    scoring: Scoring = "mixture"
+    """A state scores its whole `mixture`, or its `best` component, or what one `pooled` search over all
+    components leaves for it."""
+    pool_size: Annotated[int, Field(ge=1)] = 256
+    """How many components a pooled search scores exactly."""
+    pooling: Pooling = "bound"
+    """Whether the others keep their partial score with the `bound` for the rest, or the `partial` alone."""
+    adapt: bool = True
+    """Decode twice, the second time adapted to the speaker, if the model was trained for that."""
+    pause: Annotated[float, Field(ge=0.1, le=60)] = 2.0
+    """Seconds of quiet at which a recording is cut into utterances."""
+    raw_rate: Annotated[int, Field(ge=1000, le=768_000)] | None = None
+    """The rate of samples that have no header, as on standard input. They are 16-bit and of one channel."""
+    frontend: AudioFrontend = field(default_factory=lambda: MFCC(deltas=2))
+    """Turns sound into features."""
+    decoder: Decoder = field(default_factory=OnePassDecoder)
+    """Searches for the words."""
+    source: ScoreSource | None = None
+    """Scores the mixtures' components; by default as Gaussians."""
+    search: SearchStrategy | None = None
+    """Searches them; by default the blocked search."""
+    training: Recipe = field(default_factory=Recipe)
+    """The stages of training, and the sizes that they reach."""
+    trainer: HmmTrainer | None = None
+    """Re-estimates the states in each stage; by default Viterbi training."""
+
+    frontend_: AudioFrontend = learned()
+    acoustic_: AcousticModel = learned()
+    lexicon_: Lexicon = learned()
+    language_: LanguageModelStore = learned()
+    sources_: dict[str, Path] = learned()
+    """The files from which `lexicon_` and `language_` were read. They are not needed again."""
+    report_: TrainingReport | None = learned()
+
+    runtime_settings = (
+        *(
+            "lexicon",
+            "language",
+            "cache_mb",
+            "language_weight",
+            "word_penalty",
+            "silence_penalty",
+            "noise_penalty",
+        ),
+        *("scoring", "pool_size", "pooling", "adapt", "pause", "raw_rate", "decoder", "source", "search"),
+    )
+
+    def check_settings(self) -> None:
+        source, search = default_parts(self.source, self.search)
+        search.check_source(source)
+
+    def fit(self, X: Iterable[Recording], y: Iterable[str], speakers: Speakers = None) -> Self:
+        """Train on recordings and their transcripts. Naming the speakers lets training adapt to each."""
+        from patrec_speech.training import train_acoustic_model
+
+        self.validate()
+        recordings = as_recordings(X)
+        transcripts = _one_each([str(text) for text in y], recordings, "transcripts")
+        words = {token.word for transcript in transcripts for token in tokenize(transcript)}
+        if not words:
+            raise InputError("the transcripts hold no words")
+        lexicon = read_dictionary(self.lexicon) if self.lexicon else Lexicon.from_spelling(sorted(words))
+        if self.language is None:
+            language = estimate_language(transcripts, self.order)
+        else:
+            language = (
+                self.language
+                if isinstance(self.language, LanguageModelStore)
+                else open_language(self.language)
+            )
+        frontend = clone(self.frontend).fit(recordings)
+        acoustic, report = train_acoustic_model(
+            recordings,
+            transcripts,
+            _speakers_of(recordings, speakers),
+            lexicon=lexicon,
+            frontend=frontend,
+            trainer=self.trainer,
+            recipe=self.training,
+        )
+        return self.adopt(frontend, acoustic, lexicon, language, report)
+
+    def adopt(
+        self,
+        frontend: AudioFrontend,
+        acoustic: AcousticModel,
+        lexicon: Lexicon,
+        language: LanguageModelStore,
+        report: TrainingReport | None = None,
+    ) -> Self:
+        """Take finished parts in place of training, and warn of words that cannot be recognised."""
+        self.frontend_, self.acoustic_, self.language_, self.report_ = frontend, acoustic, language, report
+        self.lexicon_ = lexicon.for_phones(acoustic.phones, str(self.lexicon or "the dictionary"))
+        given = {"lexicon": self.lexicon, "language": self.language}
+        self.sources_ = {name: Path(value) for name, value in given.items() if isinstance(value, str | Path)}
+        vars(self).pop("_assembly", None)
+        self.restore()
+        self._assembly.network(self, report=True)
+        return self
+
+    def restore(self) -> None:
+        self.acoustic_.check()
+        self.lexicon_.check()
+        if self.frontend_.n_features != self.acoustic_.n_features:
+            raise InputError("the front end and the acoustic model differ in their number of features")
+        # A copy that is being reconfigured has an assembly already, which knows what was set at first.
+        self._assembly: Assembly = vars(self).get("_assembly") or Assembly(self)
+
+    def describe(self) -> dict[str, Any]:
+        acoustic = self.acoustic_
+        return {
+            "phones": len(acoustic.phones),
+            "tied states": acoustic.n_states,
+            "Gaussians": acoustic.mixtures.n_components,
+            "dimensions": acoustic.mixtures.n_dimensions,
+            "adapts to speakers": acoustic.adapted_mixtures is not None,
+            "words in the lexicon": len(self.lexicon_),
+            "spelt by letters": self.lexicon_.spelled,
+            **({"training": self.report_.describe()} if self.report_ else {}),
+        }
+
+    def transcribe(self, recording: Recording) -> Transcript:
+        """One recording's words, with their times and confidence."""
+        return self.transcribe_all([recording])[0]
+
+    def transcribe_all(self, X: Iterable[Recording], speakers: Speakers = None) -> list[Transcript]:
+        """The same for several. A model that adapts does so on all of a speaker's recordings together."""
+        recordings, transcripts = as_recordings(X), {}
+        for number, outcome in self._outcomes(recordings, speakers):
+            if isinstance(outcome, InputError):
+                raise outcome
+            transcripts[number] = outcome
+        return [transcripts[number] for number in range(len(recordings))]
+
+    def predict(self, X: Iterable[Recording], speakers: Speakers = None) -> Array:
+        """(n,) the text of each recording."""
+        return np.array([transcript.text for transcript in self.transcribe_all(X, speakers)], object)
+
+    def score(self, X: Iterable[Recording], y: Iterable[str], speakers: Speakers = None) -> float:
+        """One less the word error rate."""
+        recordings = as_recordings(X)
+        references = _one_each(list(y), recordings, "transcripts")
+        return 1 - evaluation.word_error_rate(references, self.predict(recordings, speakers).tolist())
+
+    def stream(self, *, pause: float = 0.8) -> SpeechStream:
+        """Start on sound that comes in chunks. pause: the seconds of quiet that end an utterance."""
+        return SpeechStream(self._transcriber(), SpeechRecognizer(pause=pause).validate().pause)
+
+    def align(self, recording: Recording, transcript: str) -> "Alignment":
+        """The times of a known transcript's words and phones."""
+        from patrec_speech.alignment import align
+
+        check_is_fitted(self.validate())
+        audio, framing = self.frontend_.read(recording), self.frontend_.framing
+        return align(
+            self.acoustic_,
+            self._assembly.lexicon(self),
+            self._assembly.scorers(self, adapted=False).exact,
+            self.acoustic_.project(self.frontend_.extract(audio)),
+            transcript,
+            frame_period=1 / framing.frame_rate,
+            offset=framing.seconds(0),
+            duration=audio.duration,
+            name=audio.name,
+        )
+
+    def fit_path(self, data: Path) -> Self:
+        utterances = read_utterances(data)
+        return self.fit(utterances, [utterance.text for utterance in utterances])
+
+    def predict_path(self, path: Path) -> Iterable[dict[str, Any]]:
+        return [self.transcribe(path).as_json()]
+
+    def evaluate_path(self, data: Path) -> Evaluation:
+        utterances, outcomes = read_utterances(data), {}
+        for number, outcome in self._outcomes(utterances, None):
+            if isinstance(outcome, InputError):
+                skip_input(outcome)
+            # A recording that was read, and that no sentence fits, counts against the model.
+            if isinstance(outcome, Transcript | NoPathError):
+                utterance, text = utterances[number], outcome.text if isinstance(outcome, Transcript) else ""
+                outcomes[number] = evaluation.Outcome(utterance.name, utterance.speaker, utterance.text, text)
+        if not outcomes:
+            raise InputError(f"{data}: none of its recordings could be read")
+        return evaluation.evaluate([outcomes[number] for number in sorted(outcomes)])
+
+    def _transcriber(self) -> Transcriber:
+        check_is_fitted(self.validate())
+        return self._assembly.transcriber(self)
+
+    def _outcomes(
+        self, recordings: Sequence[Recording], speakers: Speakers
+    ) -> Iterator[tuple[int, Transcript | InputError]]:
+        transcriber = self._transcriber()
+        groups: dict[object, list[int]] = {}
+        for number, speaker in enumerate(_speakers_of(recordings, speakers)):
+            groups.setdefault(number if speaker is None else speaker, []).append(number)
+        outcomes = (
+            (group[place], outcome)
+            for group in groups.values()
+            for place, outcome in transcriber.transcribe_speaker([recordings[number] for number in group])
+        )
+        return track(outcomes, "Recognising", len(recordings)) if len(recordings) > 1 else outcomes
+
+
+def _speakers_of(recordings: Sequence[Recording], speakers: Speakers) -> list[str | None]:
+    if speakers is None:
+        return [recording.speaker if isinstance(recording, Utterance) else None for recording in recordings]
+    return _one_each([None if name is None else str(name) for name in speakers], recordings, "speakers")
+
+
+def _one_each(values: list[Any], recordings: Sequence[Recording], what: str) -> list[Any]:
+    if len(values) != len(recordings):
+        raise InputError(f"there are {len(recordings)} recordings but {len(values)} {what}")
+    return values

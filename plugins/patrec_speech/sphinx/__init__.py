@@ -1,0 +1,1 @@
+"""Importing the models of CMU Sphinx."""

@@ -1,0 +1,135 @@
+"""Sphinx's binary files: the model definition, arrays of parameters, and packed mixture weights."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from patrec.arrays import Array, Floats, Integers
+from patrec.errors import InputError
+
+_BYTE_ORDER_MARK = 0x11223344
+_MAX_BYTES = 1 << 30
+
+
+class _Cursor:
+    """Reads through a little-endian file, and names it if it is short or odd."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.position = path, 0
+        try:
+            self.require(path.stat().st_size <= _MAX_BYTES, "is larger than 1 GB")
+            self.data = path.read_bytes()
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+
+    def require(self, condition: object, cause: str) -> None:
+        if not condition:
+            raise InputError(f"{self.path}: {cause}")
+
+    def array(self, dtype: DTypeLike, *shape: int) -> Array:
+        start, count = self.position, math.prod(shape)
+        self.position += count * np.dtype(dtype).itemsize
+        self.require(min(shape) >= 0 and self.position <= len(self.data), "is damaged or cut short")
+        return np.frombuffer(self.data, dtype, count, start).reshape(shape)
+
+    def integers(self, count: int) -> list[int]:
+        return self.array("<i4", count).tolist()
+
+    def until(self, mark: bytes) -> str:
+        start, stop = self.position, self.data.find(mark, self.position)
+        self.require(stop >= 0, "is damaged or cut short")
+        self.position = stop + len(mark)
+        return self.data[start:stop].decode(errors="replace")
+
+
+class Definition(NamedTuple):
+    """An `mdef` file. Its first P rows are the phones by themselves, and the rest are triphones."""
+
+    phones: list[str]
+    silence: int
+    fillers: Integers
+    contexts: Integers
+    """(rows - P, 4) each triphone's position in the word, phone, left and right neighbour."""
+    states: Integers
+    """(rows, states a phone)."""
+    matrices: Integers
+    """(rows,) the number of each one's transition matrix."""
+    n_states: int
+
+
+def read_definition(path: Path) -> Definition:
+    file = _Cursor(path)
+    file.require(
+        file.data.startswith(b"BMDF"),
+        "is not a little-endian binary model definition; pocketsphinx_mdef_convert makes one from text",
+    )
+    _, version, length = file.integers(3)
+    file.require(version == 1, f"has the unknown version {version}")
+    file.array("u1", length)  # a description of the format
+    n_phones, n_rows, width, _, n_states, _, n_sequences, _, n_tree_nodes, silence = file.integers(10)
+    file.require(
+        0 <= silence < n_phones <= min(n_rows, 256) and width > 0, "has impossible counts in its header"
+    )
+    phones = [file.until(b"\0") for _ in range(n_phones)]
+    file.position += -file.position % 4
+    file.array("<i8", n_tree_nodes)  # an index of the rows, which say the same themselves
+    rows = file.array(np.dtype([("sequence", "<u4"), ("matrix", "<u4"), ("context", "u1", 4)]), n_rows)
+    file.integers(1)
+    sequences = file.array("<u2", n_sequences, width)
+    contexts = rows["context"][n_phones:].astype(np.int32)
+    is_in_range = rows["sequence"].max() < n_sequences and sequences.max() < n_states <= 1 << 16
+    file.require(
+        is_in_range and (contexts < [4, n_phones, n_phones, n_phones]).all(), "holds an index out of range"
+    )
+    fillers = np.flatnonzero(rows["context"][:n_phones, 0])
+    return Definition(
+        phones, silence, fillers, contexts, sequences[rows["sequence"]], rows["matrix"], n_states
+    )
+
+
+def read_gaussians(path: Path) -> Floats:
+    """`means` or `variances`, as (streams, codebooks, Gaussians, dimensions)."""
+    file = _open_parameters(path)
+    n_codebooks, n_streams, n_gaussians = file.integers(3)
+    widths = set(file.integers(n_streams))
+    file.require(len(widths) == 1, "has streams of different widths, which are not supported")
+    return np.ascontiguousarray(_values(file, n_codebooks, n_streams, n_gaussians, *widths).swapaxes(0, 1))
+
+
+def read_counts(path: Path) -> Floats:
+    """`transition_matrices` or `mixture_weights`: three axes, along the last of which the sum is made one."""
+    file = _open_parameters(path)
+    counts = _values(file, *file.integers(3)).astype(np.float64)
+    file.require(counts.min() >= 0, "holds a negative count")
+    return counts / np.maximum(counts.sum(axis=2, keepdims=True), 1e-30)
+
+
+def read_packed_weights(path: Path, n_streams: int) -> Integers:
+    """`sendump`, as (streams, Gaussians, states) bytes."""
+    file = _Cursor(path)
+    while length := file.integers(1)[0]:
+        name, _, value = file.array("u1", length).tobytes().rstrip(b"\0").partition(b" ")
+        file.require(
+            name != b"cluster_count" or value == b"0", "holds clustered weights, which are not supported"
+        )
+    return file.array("u1", n_streams, *file.integers(2))
+
+
+def _open_parameters(path: Path) -> _Cursor:
+    file = _Cursor(path)
+    file.require(file.data.startswith(b"s3\n"), "is not a file of Sphinx parameters")
+    file.until(b"endhdr\n")
+    file.require(file.integers(1) == [_BYTE_ORDER_MARK], "is not little-endian")
+    return file
+
+
+def _values(file: _Cursor, *shape: int) -> Floats:
+    file.require(
+        file.integers(1) == [math.prod(shape)] and min(shape) > 0, "has impossible counts in its header"
+    )
+    values = file.array("<f4", *shape)
+    file.require(np.isfinite(values).all(), "holds NaN or infinity")
+    return values

@@ -1,0 +1,121 @@
+"""The features that Sphinx's models are trained on."""
+
+from functools import lru_cache
+from typing import Annotated
+
+import numpy as np
+import scipy.fft
+from pydantic import Field
+
+from patrec.arrays import Floats
+from patrec.audio import AudioFrontend, FrameAnalysis, Stage
+from patrec.audio.framing import window_weights
+from patrec.audio.frontend import Normalization, Rate
+from patrec.audio.spectral import Hertz, fft_size, hertz_to_mel, mel_to_hertz
+from patrec.components import component
+from patrec.errors import ConfigError
+from patrec_speech.sphinx.noise import NoiseRemoval
+
+_LEAST_POWER = 1e-4
+_REACH = 3
+
+
+@component
+class SphinxFrontend(AudioFrontend):
+    """Mel cepstra as Sphinx computes them, with its noise removal and its two kinds of difference."""
+
+    rate: Rate | None = 16000
+    frame_length: Annotated[float, Field(ge=0.002, le=0.5)] = 0.025625
+    normalize: Normalization = "utterance"
+    deltas: Annotated[int, Field(ge=2, le=2)] = 2
+    """Always 2."""
+    delta_reach: Annotated[int, Field(ge=2, le=2)] = 2
+    """Always 2."""
+    filters: Annotated[int, Field(ge=2, le=512)] = 25
+    """How many mel bands."""
+    low_frequency: Hertz = 130.0
+    """The lower edge of the lowest band, in hertz."""
+    high_frequency: Hertz = 6800.0
+    """The upper edge of the highest band, in hertz."""
+    coefficients: Annotated[int, Field(ge=1, le=512)] = 13
+    """How many cepstra to keep, counting c0."""
+    lifter: Annotated[float, Field(ge=0, le=1000)] = 22.0
+    """Scales the higher coefficients up to a like size; 0 leaves them as they are."""
+    remove_noise: bool = True
+    """Track the noise in each band, and turn the band down where it holds little else."""
+
+    @property
+    def n_static(self) -> int:
+        return self.coefficients
+
+    def check_rate(self, rate: int) -> None:
+        if not self.low_frequency < self.high_frequency <= rate / 2 or self.coefficients > self.filters:
+            raise ConfigError(
+                f"the bands must rise within 0 to {rate // 2} Hz, and outnumber the coefficients"
+            )
+        size = fft_size(round(self.frame_length * rate))
+        if not np.diff(_edge_bins(rate, size, self.filters, self.low_frequency, self.high_frequency)).all():
+            raise ConfigError(f"some of the {self.filters} mel bands would be empty at {rate} Hz")
+
+    def analyze(self, frames: Floats) -> Floats:
+        return _Cepstra(self.coefficients, self.lifter).push(self._band_powers(frames))
+
+    def static_stages(self) -> list[Stage]:
+        bands = FrameAnalysis(self.framing, self._band_powers, self.filters)
+        removal = [NoiseRemoval(self.filters)] if self.remove_noise else []
+        return [bands, *removal, _Cepstra(self.coefficients, self.lifter)]
+
+    def dynamic_stages(self) -> list[Stage]:
+        return [_Differences()]
+
+    def _band_powers(self, frames: Floats) -> Floats:
+        size = fft_size(frames.shape[1])
+        filters = _filters(self.analysis_rate, size, self.filters, self.low_frequency, self.high_frequency)
+        parts = np.square(scipy.fft.rfft(self.taper(frames, size)).view(np.float32), dtype=np.float64)
+        emphasis = 1 + self.preemphasis**2 - 2 * self.preemphasis * np.cos(2 * np.pi * np.fft.rfftfreq(size))
+        floor = self.noise_floor**2 * np.square(window_weights(self.window, frames.shape[1])).sum() * emphasis
+        return (parts[:, 0::2] + parts[:, 1::2] + floor) @ filters
+
+
+def _edge_bins(rate: int, size: int, count: int, low: float, high: float) -> Floats:
+    """Edges that are evenly spaced in mel, each moved to the nearest bin of the spectrum."""
+    return np.floor(
+        mel_to_hertz(np.linspace(hertz_to_mel(low), hertz_to_mel(high), count + 2)) * size / rate + 0.5
+    )
+
+
+@lru_cache(maxsize=8)
+def _filters(rate: int, size: int, count: int, low: float, high: float) -> Floats:
+    """(size / 2 + 1, count) triangles, each with an area of one in hertz."""
+    edges, bins = _edge_bins(rate, size, count, low, high), np.arange(size // 2 + 1)
+    shapes = [np.interp(bins, edges[n : n + 3], [0, 1, 0]) for n in range(count)]
+    return np.column_stack(shapes) * 2 / ((edges[2:] - edges[:-2]) * rate / size)
+
+
+class _Cepstra:
+    def __init__(self, count: int, lifter: float) -> None:
+        self._scales = (
+            1 + lifter / 2 * np.sin(np.pi * np.arange(count) / lifter) if lifter else np.ones(count)
+        )
+
+    def push(self, powers: Floats, last: bool = False, /) -> Floats:
+        cepstra = scipy.fft.dct(np.log(powers.astype(np.float64) + _LEAST_POWER), norm="ortho")
+        return (cepstra[:, : len(self._scales)] * self._scales).astype(np.float32)
+
+
+class _Differences:
+    """Appends `d[t] = c[t + 2] - c[t - 2]` and `d[t + 1] - d[t - 1]`. The end frames are repeated."""
+
+    def __init__(self) -> None:
+        self._held: Floats | None = None
+
+    def push(self, frames: Floats, last: bool = False, /) -> Floats:
+        if self._held is None or not len(self._held):
+            self._held = frames[:1].repeat(_REACH, axis=0)
+        frames = np.concatenate([self._held, frames])
+        if last:
+            frames = np.concatenate([frames, frames[-1:].repeat(_REACH, axis=0)])
+        count = max(0, len(frames) - 2 * _REACH)
+        self._held = frames[count:]
+        slopes = frames[4:] - frames[:-4]
+        return np.hstack([frames[_REACH:][:count], slopes[1:][:count], slopes[2:][:count] - slopes[:count]])

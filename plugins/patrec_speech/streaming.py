@@ -1,0 +1,87 @@
+"""Recognising sound as it arrives."""
+
+from contextlib import ExitStack
+
+import numpy as np
+
+from patrec.audio import Audio, Recording, Resampler, as_audio
+from patrec.errors import InputError, warn
+from patrec_speech.decoding.decoders import feed
+from patrec_speech.decoding.viterbi import ViterbiSearch
+from patrec_speech.segmentation import Segment, Segmenter
+from patrec_speech.transcriber import Transcriber, no_path_message
+from patrec_speech.transcript import Transcript
+
+_UNSETTLED_FRAMES = 8  # at the end of the sound so far, whose differences still lack their future
+
+
+class SpeechStream:
+    """Takes chunks of any size, and gives an utterance's final transcript at the pause that ends it.
+
+    Final transcripts do not depend on the chunks' sizes, nor on calls of `partial`. Times count from
+    the start of the stream.
+    """
+
+    def __init__(self, transcriber: Transcriber, pause: float) -> None:
+        self._transcriber = transcriber
+        self._rate = transcriber.frontend.analysis_rate
+        self._segmenter = Segmenter(self._rate, pause)
+        self._input: tuple[int, Resampler, str] | None = None
+        self._is_finished = False
+        self._preview: ViterbiSearch | None = None
+        self._preview_start, self._restart_frames = 0.0, 0
+        self._loans = ExitStack()
+
+    def push(self, chunk: Recording) -> list[Transcript]:
+        """Take `Audio`, or a pair of samples and their rate. Return the utterances that it completes."""
+        if self._is_finished:
+            raise InputError("this stream has finished; start another")
+        audio = as_audio(chunk, array_rate=self._transcriber.frontend.rate)
+        self._input = self._input or (audio.rate, Resampler(audio.rate, self._rate), audio.name)
+        rate, resampler, name = self._input
+        if audio.rate != rate:
+            raise InputError(f"{name}: the rate changed from {rate} to {audio.rate} Hz")
+        return self._decode(self._segmenter.push(Audio(resampler.push(audio.samples), self._rate, name)))
+
+    def finish(self) -> list[Transcript]:
+        """The utterances that were still open. The stream then takes no more."""
+        if self._is_finished or self._input is None:
+            self._is_finished = True
+            return []
+        self._is_finished = True
+        _, resampler, name = self._input
+        rest = Audio(resampler.push(np.empty(0, np.float32), last=True), self._rate, name)
+        transcripts = self._decode(self._segmenter.push(rest) + self._segmenter.finish())
+        self._loans.close()
+        return transcripts
+
+    def partial(self) -> Transcript:
+        """The words so far of the utterance under way. Later sound may change them."""
+        transcriber, segment = self._transcriber, self._segmenter.pending()
+        if segment is None or not self._has_frames(segment):
+            return Transcript()
+        frames = transcriber.frames_of(segment)[:-_UNSETTLED_FRAMES]
+        # The features' mean improves as the utterance grows, so the search begins again at each doubling.
+        is_stale = self._preview_start != segment.start or len(frames) >= self._restart_frames
+        if self._preview is None or is_stale:
+            self._loans.close()
+            language = self._loans.enter_context(transcriber.network.language_cache())
+            self._preview = ViterbiSearch(transcriber.network, language, transcriber.decoder.beams)
+            self._preview_start, self._restart_frames = segment.start, 2 * len(frames)
+        feed(transcriber.network, self._preview, transcriber.scorers.of(frames[self._preview.n_frames :]))
+        return Transcript(transcriber.words_of(self._preview.best_so_far(), segment))
+
+    def _has_frames(self, segment: Segment) -> bool:
+        return self._transcriber.frontend.framing.count(len(segment.audio.samples)) > 0
+
+    def _decode(self, segments: list[Segment]) -> list[Transcript]:
+        transcripts = []
+        for segment in filter(self._has_frames, segments):
+            self._preview = None
+            self._loans.close()
+            (transcript,) = self._transcriber.decode([segment])
+            if transcript is None:
+                warn(f"{no_path_message(segment.audio.name)}, at {segment.start:.1f} s")
+            elif transcript.words:
+                transcripts.append(transcript)
+        return transcripts
