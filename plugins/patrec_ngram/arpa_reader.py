@@ -17,7 +17,7 @@ from patrec_ngram.bits import SLACK
 from patrec_ngram.numerals import read_number
 from patrec_ngram.sorting import sort_rows, starts_of_groups
 from patrec_ngram.table import MAX_ORDER, NO_WORD, NGramTable, arrange_unigrams
-from patrec_ngram.text import batch_lines, lines_of
+from patrec_ngram.text import lines_of, read_batches
 from patrec_ngram.vocabulary import (
     Vocabulary,
     WordTable,
@@ -63,7 +63,7 @@ def read_arpa(path: Path, encoding: str | None = None) -> NGramTable:
 class _Reader:
     def __init__(self, path: Path, encoding: str | None) -> None:
         self._path = path
-        self._batches = track(batch_lines(lines_of(path, encoding), b"\n"), f"Reading {path.name}")
+        self._batches = track(read_batches(path, encoding), f"Reading {path.name}")
         self._text, self._at = b"", 0
         self._line = 1
         """The number of the line that starts at `_at`."""

@@ -90,7 +90,7 @@ def as_float32(_typing: Any, value: Any) -> Any:
 
 @kernel(inline=True, allocates=False)
 def read_bits(data: Array, position: int, width: int) -> int:
-    """A field of up to `MAX_FIELD` bits. A position outside the array reads its end, so no file can do harm."""
+    """Up to `MAX_FIELD` bits. A position outside the array reads its end, so no file can do harm."""
     byte = min(np.uint64(position >> 3), np.uint64(len(data) - SLACK))
     return (load_int64(data, byte) >> (position & 7)) & ((1 << width) - 1)
 

@@ -26,6 +26,7 @@ OFFSET_BITS = 16
 NO_BLOCK = -1
 NO_LIMIT = 1 << 62
 
+MAX_USES = 7
 _LOW_BITS = 0x55555555555555
 
 
@@ -43,8 +44,8 @@ class Trie(NamedTuple):
     memory: Array
     places: Array
     """Where each page is in `memory`, or -1."""
-    used: Array
-    """Set for each page that a query touches."""
+    uses: Array
+    """Counts up for each page that a query touches."""
     lookups: Array
     """(1,) how often a page was asked for."""
 
@@ -70,7 +71,7 @@ def _locate(trie: Trie, address: int) -> int:
     page = np.uint64(address >> OFFSET_BITS)
     if page >= np.uint64(len(trie.places)) or trie.places[page] < 0:
         return -1 - (address >> OFFSET_BITS)
-    trie.used[page] = 1
+    trie.uses[page] = min(trie.uses[page] + 1, MAX_USES)
     trie.lookups[0] += 1
     return 8 * (trie.places[page] + (address & ((1 << OFFSET_BITS) - 1)))
 

@@ -38,6 +38,7 @@ def read_tokens(
     Words that the limits leave out become `<unk>`. Marks in the text and empty sentences are dropped.
     """
     seen, spool, counts = Vocabulary(), scratch.spool(1), np.zeros(0, np.int64)
+    in_sentence = False
     for text in track(batches, "Reading the text"):
         if b"\0" in text:
             raise InputError("a sentence holds a zero byte, which no ARPA file could")
@@ -47,18 +48,18 @@ def read_tokens(
         if len(counts) < len(seen):
             counts = np.pad(counts, (0, 2 * len(seen) - len(counts)))
         np.add.at(counts, ids[is_word], 1)
-        ids = ids[is_word | np.roll(is_word, 1)]
-        ends = np.flatnonzero(ids == LINE_END)
-        ids[ends] = END
-        spool.append(np.insert(ids, np.concatenate([[0], ends + 1])[:-1], START))
+        follows_word = np.concatenate([[in_sentence], is_word])
+        in_sentence, follows_word = follows_word[-1], follows_word[:-1]
+        kept = is_word | follows_word
+        spool.append(np.insert(np.where(is_word, ids, END)[kept], np.flatnonzero(~follows_word[kept]), START))
         if len(spool) > MAX_TOKENS:
             raise InputError(f"the text is over the limit of {MAX_TOKENS:,} words and sentence marks")
     counts = np.pad(counts, (0, len(seen)))[: len(seen)]
     frequent = int((counts[len(MARKS) :] >= min_count).sum())
-    kept = rank_words(counts)[: len(MARKS) + min(frequent, max_words or frequent)]
+    ranking = rank_words(counts)[: len(MARKS) + min(frequent, max_words or frequent)]
     new_ids = np.full(len(seen), UNKNOWN, np.int32)
-    new_ids[kept] = np.arange(len(kept))
-    return seen.select(kept), (new_ids[chunk[:, 0]] for chunk in spool)
+    new_ids[ranking] = np.arange(len(ranking))
+    return seen.select(ranking), (new_ids[chunk[:, 0]] for chunk in spool)
 
 
 def count_ngrams(tokens: Iterable[Array], order: int, scratch: Scratch) -> list[Counts]:

@@ -20,7 +20,7 @@ from patrec_ngram.sphinx import SIGNATURE, read_sphinx
 from patrec_ngram.storefile import BITS, MAGIC, write_store
 from patrec_ngram.stores import MemoryNGramStore, NGramStore, PagedNGramStore
 from patrec_ngram.table import MAX_ORDER, NGramTable
-from patrec_ngram.text import batch_lines, lines_of
+from patrec_ngram.text import batch_lines, read_sentences
 from patrec_ngram.vocabulary import Unit
 
 THRESHOLD = 256
@@ -64,8 +64,8 @@ def build_store(
     is_file = isinstance(text, str | os.PathLike)
 
     def estimate(scratch: Scratch) -> NGramTable:
-        lines = lines_of(text, encoding) if isinstance(text, str | os.PathLike) else text
-        vocabulary, tokens = read_tokens(batch_lines(lines), unit, limits[0] + 1, max_words, scratch)
+        batches = read_sentences(text, encoding) if isinstance(text, str | os.PathLike) else batch_lines(text)
+        vocabulary, tokens = read_tokens(batches, unit, limits[0] + 1, max_words, scratch)
         if (first := next(tokens, None)) is None:
             raise InputError(f"{text}: holds no words" if is_file else "the sentences hold no words")
         levels = count_ngrams(itertools.chain([first], tokens), order, scratch)

@@ -32,9 +32,10 @@ PART_NODES = 512
 
 _NODE = np.dtype([(name, np.int64) for name in ("word", "probability", "backoff", "kind", "size", "address")])
 _OPEN = np.dtype([(name, np.int64) for name in ("node", "children", "parts")])
-_PROGRESS = np.dtype(
-    [(name, np.int64) for name in ("depth", "nodes", "page", "page_fill", "bytes", "pages", "repeats")]
-)
+_PROGRESS = np.dtype([(name, np.int64) for name in ("depth", "nodes", "pages", "bytes", "pieces", "repeats")])
+_PAGE = np.dtype([("number", np.int64), ("size", np.int64)])
+_FOR_BLOCKS, _FOR_INDEXES = range(2)
+"""Every query through a large block needs its index, so indexes share pages only with each other."""
 _NAN_BITS = 0x7FC00000
 
 
@@ -46,6 +47,8 @@ class _Work(NamedTuple):
     part_nodes: int
     page_bytes: int
     progress: Array
+    pages: Array
+    """The two that are being filled."""
     nodes: Array
     path: Array
     """By length, the N-grams whose continuations are still coming."""
@@ -64,7 +67,7 @@ class Packer:
         self.counts = np.zeros(order + 1, np.int64)
         """By length, how many N-grams have been packed."""
         self.kinds = np.zeros(len(KINDS), np.int64)
-        self._unfinished = b""
+        self._unfinished: dict[int, bytes] = {}
         self._work = _Work(
             order=order,
             word_bits=n_words.bit_length(),
@@ -73,6 +76,7 @@ class Packer:
             part_nodes=PART_NODES,
             page_bytes=PAGE_BYTES,
             progress=np.zeros(1, _PROGRESS),
+            pages=np.zeros(2, _PAGE),
             nodes=np.zeros((order + 1) * (PART_NODES + 1), _NODE),
             path=np.zeros(order + 1, _OPEN),
             parts=np.empty((order, n_words, 2), np.int64),
@@ -88,25 +92,24 @@ class Packer:
         """How many rows were dropped for having the words of the row before, and the last such words."""
         return int(self._work.progress[0]["repeats"]), [w for w in self._work.repeated.tolist() if w >= 0]
 
-    def add(self, rows: Array, *, last: bool = False) -> list[bytes]:
-        """Take the next rows, with their values as they are to be stored. Returns the finished pages."""
+    def add(self, rows: Array, *, last: bool = False) -> dict[int, bytes]:
+        """Take the next rows, with their values as they are to be stored. Returns finished pages by number."""
         work = self._work
         # The worst case: every word of every row is a node in a block of its own. Little of it is touched.
         n_nodes = len(rows) * work.order + len(work.nodes)
         capacity = 48 * n_nodes + 10 * int(work.path["parts"].sum()) + SLACK
-        output, page_ends = np.zeros(capacity, np.uint8), np.empty(capacity // work.page_bytes + 2, np.int64)
-        _pack(work, rows, last, output, page_ends)
-        ends = [*page_ends[: work.progress[0]["pages"]], work.progress[0]["bytes"]]
-        pages = [output[start:stop].tobytes() for start, stop in zip([0, *ends], ends, strict=False)]
-        pages[0] = self._unfinished + pages[0]
-        self._unfinished = pages.pop()
-        return [*pages, self._unfinished] if last and self._unfinished else pages
+        output, pieces = np.zeros(capacity, np.uint8), np.empty((2 * n_nodes, 2), np.int64)
+        _pack(work, rows, last, output, pieces)
+        pages, start = self._unfinished, 0
+        for number, stop in pieces[: work.progress[0]["pieces"]].tolist():
+            pages[number], start = pages.get(number, b"") + output[start:stop].tobytes(), stop
+        return {n: pages.pop(n) for n in list(pages) if last or len(pages[n]) >= work.page_bytes}
 
 
 @kernel(allocates=False)
-def _pack(work: _Work, rows: Array, last: bool, output: Array, page_ends: Array) -> None:
+def _pack(work: _Work, rows: Array, last: bool, output: Array, pieces: Array) -> None:
     progress, nodes, path = work.progress[0], work.nodes, work.path
-    progress.bytes = progress.pages = 0
+    progress.bytes = progress.pieces = 0
     for row in range(len(rows) + last):
         length = length_of(rows, row) if row < len(rows) else 0
         common = 0
@@ -118,7 +121,7 @@ def _pack(work: _Work, rows: Array, last: bool, output: Array, page_ends: Array)
                 work.repeated[column] = rows[row, column]
             continue
         while progress.depth > common:
-            _close(work, output, page_ends)
+            _close(work, output, pieces)
         while progress.depth < length:
             # Until its values are set below, a node is a context that the model does not list.
             node = nodes[progress.nodes]
@@ -136,7 +139,7 @@ def _pack(work: _Work, rows: Array, last: bool, output: Array, page_ends: Array)
 
 
 @kernel(allocates=False)
-def _close(work: _Work, output: Array, page_ends: Array) -> None:
+def _close(work: _Work, output: Array, pieces: Array) -> None:
     """Settle where the continuations of the longest open N-gram go."""
     progress = work.progress[0]
     length = progress.depth
@@ -145,10 +148,10 @@ def _close(work: _Work, output: Array, page_ends: Array) -> None:
     node.kind = min(opened.children, SHARED)
     if length == 1 or opened.parts or opened.children >= work.threshold:
         if progress.nodes > opened.node + 1:
-            _write_part(work, length, output, page_ends)
+            _write_part(work, length, output, pieces)
         node.kind, node.address = OUTSIDE, work.parts[length, 0, 1]
         if opened.parts > 1:
-            node.address = _write_index(work, length, output, page_ends)
+            node.address = _write_index(work, length, output, pieces)
     node.size = progress.nodes - opened.node
     progress.depth -= 1
     if length == 1:
@@ -158,11 +161,11 @@ def _close(work: _Work, output: Array, page_ends: Array) -> None:
     if length < work.order:
         work.kinds[node.kind] += 1
     if progress.nodes - work.path[length - 1].node > work.part_nodes:
-        _write_part(work, length - 1, output, page_ends)
+        _write_part(work, length - 1, output, pieces)
 
 
 @kernel(allocates=False)
-def _write_part(work: _Work, length: int, output: Array, page_ends: Array) -> None:
+def _write_part(work: _Work, length: int, output: Array, pieces: Array) -> None:
     """Write the waiting continuations of the open N-gram of this length, level by level."""
     progress, nodes, queue, opened = work.progress[0], work.nodes, work.queue, work.path[length]
     width = bit_length(progress.nodes - opened.node - 1)
@@ -173,7 +176,7 @@ def _write_part(work: _Work, length: int, output: Array, page_ends: Array) -> No
             at, end = _write_level(work, queue[start:stop], stop, level == work.order, width, output, at)
             start, stop = stop, end
     work.parts[length, opened.parts, 0] = nodes[opened.node + 1].word
-    work.parts[length, opened.parts, 1] = _finish_block(work, at, page_ends)
+    work.parts[length, opened.parts, 1] = _finish_block(work, _FOR_BLOCKS, at, pieces)
     opened.parts += 1
     progress.nodes = opened.node + 1
 
@@ -224,25 +227,27 @@ def _enqueue(work: _Work, end: int, parent: int, stop: int) -> int:
 
 
 @kernel(inline=True, allocates=False)
-def _write_index(work: _Work, length: int, output: Array, page_ends: Array) -> int:
+def _write_index(work: _Work, length: int, output: Array, pieces: Array) -> int:
     count = work.path[length].parts
     at = write_bits(output, 8 * work.progress[0].bytes + WIDTH_BITS, PART_COUNT_BITS, count)
     for part in range(count):
         at = write_bits(output, at, work.word_bits, work.parts[length, part, 0])
         at = write_bits(output, at, ADDRESS_BITS, work.parts[length, part, 1])
-    return _finish_block(work, at, page_ends)
+    return _finish_block(work, _FOR_INDEXES, at, pieces)
 
 
 @kernel(inline=True, allocates=False)
-def _finish_block(work: _Work, at: int, page_ends: Array) -> int:
-    """Account for the block that ends at bit `at`, and return its address."""
-    progress = work.progress[0]
-    address = progress.page << OFFSET_BITS | progress.page_fill
-    progress.page_fill += (at + 7) // 8 - progress.bytes
-    progress.bytes = (at + 7) // 8
-    if progress.page_fill >= work.page_bytes:
-        page_ends[progress.pages] = progress.bytes
+def _finish_block(work: _Work, purpose: int, at: int, pieces: Array) -> int:
+    """Give the block that ends at bit `at` to a page, and return its address.
+
+    pieces: for each stretch of the output, its page and its end.
+    """
+    progress, page, end = work.progress[0], work.pages[purpose], (at + 7) // 8
+    if page.size == 0 or page.size >= work.page_bytes:
+        page.number, page.size = progress.pages, 0
         progress.pages += 1
-        progress.page += 1
-        progress.page_fill = 0
+    address = page.number << OFFSET_BITS | page.size
+    page.size += end - progress.bytes
+    progress.pieces += progress.pieces == 0 or pieces[progress.pieces - 1, 0] != page.number
+    pieces[progress.pieces - 1, 0], pieces[progress.pieces - 1, 1], progress.bytes = page.number, end, end
     return address

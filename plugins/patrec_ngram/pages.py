@@ -20,8 +20,8 @@ from patrec_ngram.storefile import Directory
 
 MEGABYTE = 1 << 20
 
-_TABLE_BYTES = 25
-"""What is kept for every page, cached or not: its start, checksum, place, mark and turn in the queue."""
+_TABLE_BYTES = 29
+"""What is kept for every page, cached or not: its start, size, checksum, place, uses and turn in the queue."""
 _HEAD, _OLDEST, _COUNT, _HELD = range(4)
 _MAX_LISTED = 1 << 16
 """More than any level of a block can hold."""
@@ -45,7 +45,7 @@ class Pages:
         header = directory.header
         self.trie = Trie(
             len(header.counts), header.counts[0].bit_length(), header.bits, directory.unigrams,
-            directory.addresses, directory.codebooks, memory, places, np.zeros(len(places), np.uint8),
+            directory.addresses, directory.codebooks, memory, places, np.zeros(len(places), np.int8),
             np.zeros(1, np.int64),
         )  # fmt: skip
 
@@ -84,20 +84,20 @@ class Pages:
 def hold_pages(directory: Directory, name: object, image: Array) -> Pages:
     """The pages in the bytes of a whole store file, which are checked at once."""
     starts = directory.page_starts
-    pages = Pages(directory, name, image, starts[:-1])
-    for page in range(len(starts) - 1):
-        pages.check(page, image[starts[page] : starts[page + 1]])
+    pages = Pages(directory, name, image, starts)
+    for page in range(len(starts)):
+        pages.check(page, image[starts[page] : starts[page] + directory.page_sizes[page]])
     return pages
 
 
 class PageCache(Pages):
-    """Pages lie end to end in a ring. The oldest leaves first, unless it was used since its last turn.
+    """Pages lie end to end in a ring. The oldest leaves first, but each use earns it another turn.
 
     One query runs at a time, since a read may move or drop the pages that another is looking at.
     """
 
     def __init__(self, directory: Directory, name: object, file: FileIO, cache_mb: float) -> None:
-        sizes, order = np.diff(directory.page_starts), len(directory.header.counts)
+        sizes, order = directory.page_sizes, len(directory.header.counts)
         tables, total = _TABLE_BYTES * len(sizes) + SLACK, int(sizes.sum())
         # One step may need an index and a part for each word of each ending of its N-gram.
         least = min(total, (order * (order - 1) + 2) * int(sizes.max(initial=0))) + tables
@@ -127,13 +127,13 @@ class PageCache(Pages):
             return CacheStats(hits, self._reads, self._bytes_read, held, self._limit)
 
     def _load(self, page: int) -> None:
-        trie, starts = self.trie, self.directory.page_starts
+        trie, sizes = self.trie, self.directory.page_sizes
         if page >= len(trie.places):
             raise self.damaged("a block points to a page that does not exist")
-        place, size = _make_room(self._ring, self._queue, starts, trie.memory, trie.places, trie.used, page)
+        place, size = _make_room(self._ring, self._queue, sizes, trie.memory, trie.places, trie.uses, page)
         content = trie.memory.data[place : place + size]
         try:
-            count = _read_at(self._file, content, starts[page])
+            count = _read_at(self._file, content, self.directory.page_starts[page])
         except OSError as error:
             raise ModelFileError(f"{self.name}: cannot be read: {error.strerror}") from error
         if count < size:
@@ -180,13 +180,14 @@ def _admit(ring: Array, queue: Array, places: Array, page: int, size: int) -> No
 
 @kernel(allocates=False)
 def _make_room(
-    ring: Array, queue: Array, starts: Array, memory: Array, places: Array, used: Array, page: int
+    ring: Array, queue: Array, sizes: Array, memory: Array, places: Array, uses: Array, page: int
 ) -> tuple[int, int]:
     """Clear the space for a page at the head of the ring. Returns its place and size."""
-    needed = starts[page + 1] - starts[page]
+    needed = sizes[page]
+    uses[page] = -1  # The use that caused the read earns no second turn.
     while True:
-        head, oldest = ring[_HEAD], queue[ring[_OLDEST]] + 0
-        place, size = places[oldest], starts[oldest + 1] - starts[oldest]
+        head, oldest = ring[_HEAD], queue[ring[_OLDEST]]
+        place, size = places[oldest], sizes[oldest]
         if ring[_COUNT] == 0 or place < head:  # Nothing lies between the head and the end of the memory.
             if head + needed <= len(memory) - SLACK:
                 return head, needed
@@ -198,7 +199,7 @@ def _make_room(
             ring[_OLDEST] = (ring[_OLDEST] + 1) % len(queue)
             ring[_HELD] -= size
             ring[_COUNT] -= 1
-            if used[oldest]:
-                used[oldest] = 0
+            if uses[oldest] > 0:
+                uses[oldest] -= 1
                 move_bytes(memory, head, place, size)
                 _admit(ring, queue, places, oldest, size)

@@ -4,7 +4,6 @@ import hashlib
 import struct
 import zlib
 from array import array
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, BinaryIO
 
@@ -27,7 +26,7 @@ PREAMBLE = struct.Struct("<8sQQQ16s")
 """The magic, the version, where the directory starts, the size of the file, and the identity."""
 _SECTION = struct.Struct("<QQ")
 """The size of a section of the directory as it is stored, and when inflated."""
-_N_SECTIONS = 7
+_N_SECTIONS = 6
 _MAX_SECTION = 2**31 - 1
 
 BITS = (*range(4, 17), FLOAT_BITS)
@@ -55,7 +54,7 @@ class Directory:
     addresses: Integers
     codebooks: Floats
     page_starts: Integers
-    """Where each page starts in the file, and where the last one ends."""
+    page_sizes: Integers
     page_checksums: Integers
 
     @property
@@ -79,14 +78,13 @@ def write_store(
         chunks = spool
     codebooks = quantizer.train() if quantizer else np.empty(0, np.float32)
     packer = Packer(order, len(table.vocabulary), bits, threshold)
-    sizes, checksums, digest = array("I"), array("I"), hashlib.sha256()
+    listing, digest = array("I"), hashlib.sha256()
 
-    def write_pages(pages: Iterable[bytes]) -> None:
-        for page in pages:
+    def write_pages(pages: dict[int, bytes]) -> None:
+        for number, page in pages.items():
             stream.write(page)
             digest.update(page)
-            sizes.append(len(page))
-            checksums.append(zlib.crc32(page))
+            listing.extend([number, len(page), zlib.crc32(page)])
 
     stream.write(PREAMBLE.pack(MAGIC, VERSION, 0, 0, b""))
     for rows in track(chunks, "Writing blocks"):
@@ -110,7 +108,7 @@ def write_store(
     unigrams = table.unigrams.T.copy()
     if order == 1:
         unigrams[1] = 0
-    arrays = [unigrams, np.diff(packer.addresses, prepend=0), codebooks, np.array(sizes), np.array(checksums)]
+    arrays = [unigrams, np.diff(packer.addresses, prepend=0), codebooks, np.array(listing).reshape(-1, 3).T]
     texts = [header.model_dump_json().encode(), table.vocabulary.to_bytes()]
     write_directory(stream, texts + [values.tobytes() for values in arrays])
 
@@ -188,10 +186,12 @@ def _parse_directory(sections: list[bytes], identity: str, pages_end: int, file_
     _require(addresses.min() >= NO_BLOCK, "a block's address is negative")
     n_codes = 0 if header.bits == FLOAT_BITS else 1 << header.bits
     codebooks = take(np.float32, len(header.counts) - 1, 2, n_codes).copy()
-    sizes = take(np.uint32, -1)
-    page_starts = np.cumsum(np.concatenate([[PREAMBLE.size], sizes], dtype=np.int64))
-    _require(page_starts[-1] == pages_end and sizes.all(), "the pages do not fill their space")
-    checksums = take(np.uint32, len(sizes))
-    return Directory(
-        header, identity, file_size, vocabulary, unigrams, addresses, codebooks, page_starts, checksums
+    numbers, sizes, checksums = take(np.uint32, 3, -1)
+    _require(
+        PREAMBLE.size + int(sizes.sum()) == pages_end and sizes.all() and sizes.max(initial=0) < 2**31,
+        "the pages do not fill their space",
     )
+    by_number = np.argsort(numbers)
+    starts = PREAMBLE.size + np.cumsum(sizes, dtype=np.int64) - sizes
+    pages = starts[by_number], sizes[by_number].astype(np.int32), checksums[by_number]
+    return Directory(header, identity, file_size, vocabulary, unigrams, addresses, codebooks, *pages)

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator
 
-from patrec.datasets import read_lines
+from patrec.datasets import read_lines, read_pieces
 from patrec.errors import InputError
 from patrec.files import StrPath
 from patrec_ngram.vocabulary import SENTENCE_END
@@ -11,14 +11,39 @@ from patrec_ngram.vocabulary import SENTENCE_END
 BATCH_BYTES = 1 << 18
 
 _LINES_AT_ONCE = 128
+_MAX_UNBROKEN = 1 << 26
+_END = bytes([SENTENCE_END])
 
 
 def lines_of(path: StrPath, encoding: str | None = None) -> Iterator[str]:
     return (line for _, line in read_lines(path, encoding=encoding))
 
 
-def batch_lines(lines: Iterable[str], end: bytes = bytes([SENTENCE_END])) -> Iterator[bytes]:
-    """Whole lines, each followed by `end`, about `BATCH_BYTES` at a time."""
+def read_batches(path: StrPath, encoding: str | None, breaks: bytes = b"\n") -> Iterator[bytes]:
+    """A file in pieces that each end with one of the bytes in `breaks`. A last line gets its newline."""
+    unfinished, line = bytearray(), 1
+    for piece in read_pieces(path, encoding=encoding):
+        text = piece.encode(errors="replace")
+        if cut := 1 + max(map(text.rfind, breaks)):
+            yield bytes(unfinished) + text[:cut]
+            line += text.count(b"\n")
+            unfinished.clear()
+        unfinished += text[cut:]
+        if len(unfinished) > _MAX_UNBROKEN:
+            raise InputError(f"{path}, line {line}: runs on for more than {_MAX_UNBROKEN:,} bytes")
+    if unfinished:
+        yield bytes(unfinished) + b"\n"
+
+
+def read_sentences(path: StrPath, encoding: str | None) -> Iterator[bytes]:
+    """A file with `SENTENCE_END` after each line. A batch may end between two words of a long line."""
+    for text in read_batches(path, encoding, b"\n \t"):
+        yield text.replace(b"\n", _END)
+    yield _END
+
+
+def batch_lines(lines: Iterable[str]) -> Iterator[bytes]:
+    """Whole lines, each followed by `SENTENCE_END`, about `BATCH_BYTES` at a time."""
     if isinstance(lines, str | bytes):
         raise InputError("expected a list of sentences, not one string; put it in a list")
     remaining = iter(lines)
@@ -34,10 +59,10 @@ def batch_lines(lines: Iterable[str], end: bytes = bytes([SENTENCE_END])) -> Ite
             batch += group
             size += added if group is encoded else len(group[0]) + 1
             if size >= BATCH_BYTES:
-                yield end.join([*batch, b""])
+                yield _END.join([*batch, b""])
                 batch, size = [], 0
     if batch:
-        yield end.join([*batch, b""])
+        yield _END.join([*batch, b""])
 
 
 def _encode_odd(line: object) -> bytes:

@@ -1,6 +1,7 @@
 """Words and their ids, in three arrays that compiled code can search."""
 
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple, Self, overload
 
@@ -84,10 +85,11 @@ class Vocabulary(Sequence[str]):
 
         learn: give new words new ids, instead of that of `<unk>`.
         """
+        letters, ids = as_text(text), np.empty(len(text), np.int32)
         if learn:
-            self.reserve(len(text) // 2 + 128, 2 * len(text) + 1)
-        ids = np.empty(len(text), np.int32)
-        count, self.size = _encode(self.table, self.size, as_text(text), unit == "character", learn, ids)
+            gaps = int(np.count_nonzero((letters <= _SPACE) | (letters == SENTENCE_END)))
+            self.reserve(min(len(text), sys.maxunicode) if unit == "character" else gaps, 2 * len(text) + 1)
+        count, self.size = _encode(self.table, self.size, letters, unit == "character", learn, ids)
         return ids[:count]
 
     def reserve(self, words: int, letters: int) -> None:
