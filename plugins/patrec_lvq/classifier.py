@@ -80,7 +80,7 @@ class LVQClassifier(PrototypeEstimator, Recognizer):
             )
         found = [classes.names[winner] for winner in self._winners(self._embed(X))]
         tables = label_tables(truth, found)
-        figures = {
+        figures: dict[str, Any] = {
             "rows": len(truth),
             "accuracy": accuracy(truth, found),
             "balanced_accuracy": float(np.mean([row["recall"] for row in tables["classes"]])),

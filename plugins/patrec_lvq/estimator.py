@@ -21,7 +21,7 @@ from patrec_lvq.labels import Label, LabelIndex
 from patrec_lvq.rules.gradient import GMLVQ
 from patrec_lvq.rules.reports import join_reports, summarize
 from patrec_lvq.scaling import Scaling, rein_in_outliers
-from patrec_lvq.seeding import prototype_counts, seed_prototypes
+from patrec_lvq.seeding import grow, prototype_counts
 
 Count = Annotated[int, Field(ge=1, lt=2**31, strict=True)]
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
@@ -82,7 +82,7 @@ class PrototypeEstimator(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, Trans
     projection_: Floats | None = learned()
     """(R, K) the learned metric over the scaled features, as the rule left it."""
     components_: Floats | None = learned()
-    """(R, K) the same metric with its strongest axis first, as `transform` applies it."""
+    """(R, K) the same metric with its strongest axis first, which also lets a search stop early."""
     rates_: Floats | None = learned()
     class_counts_: Integers = learned()
     """(C,) the distinct rows that training has seen."""
@@ -155,9 +155,7 @@ class PrototypeEstimator(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, Trans
 
         With GMLVQ the first columns count most. With the other rules, these are the scaled features.
         """
-        X = self._checked(X)
-        scaled = self.scaling_.apply(X)
-        return scaled if self.components_ is None else scaled @ self.components_.T
+        return self._embed(self._checked(X))
 
     @property
     def prototype_labels_(self) -> Array:
@@ -185,7 +183,7 @@ class PrototypeEstimator(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, Trans
         expect_array("scaling_.high", self.scaling_.high, (n_features,))
         if self.projection_ is not None or self.components_ is not None:
             expect_array("projection_", self.projection_, (None, n_features))
-            expect_array("components_", self.components_, np.shape(self.projection_))
+            expect_array("components_", self.components_, getattr(self.projection_, "shape", ()))
         if self.rates_ is not None:
             expect_array("rates_", self.rates_, (n_prototypes,))
         expect_array(
@@ -249,7 +247,13 @@ class PrototypeEstimator(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, Trans
             seen=seen if streaming else None,
         )
         counts = prototype_counts(self.prototypes_per_class, class_counts, classes)
-        start = self._grown_codebook(scaling, samples, counts, random)
+        so_far = Codebook(
+            vectors=scaling.apply(self.prototypes_),
+            labels=self.prototype_classes_,
+            projection=self.projection_,
+            rates=self.rates_,
+        )
+        start = grow(so_far, samples, counts, random)
         trained, report = clone(self.trainer or GMLVQ()).train(start, samples)
         self._adopt(start, trained, scaling, samples.X)
         self.class_counts_, self.total_weight_ = class_counts, total_weight
@@ -263,19 +267,6 @@ class PrototypeEstimator(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, Trans
         self.log_losses_ = self.log_losses_ + min(len(X) / recent, 1) * (losses - self.log_losses_)
         return self
 
-    def _grown_codebook(
-        self, scaling: Scaling, samples: Samples, counts: Integers, random: np.random.Generator
-    ) -> Codebook:
-        """The prototypes so far, and new ones for the classes that have fewer than `counts`."""
-        lacking = counts - np.bincount(self.prototype_classes_, minlength=len(counts))
-        vectors, labels = seed_prototypes(samples.X, samples.labels, samples.weights, lacking, random)
-        return Codebook(
-            vectors=np.concatenate([scaling.apply(self.prototypes_), vectors]),
-            labels=np.concatenate([self.prototype_classes_, labels]),
-            projection=self.projection_,
-            rates=None if self.rates_ is None else np.pad(self.rates_, (0, len(labels))),
-        )
-
     def _adopt(self, start: Codebook, trained: Codebook, scaling: Scaling, typical: Floats) -> None:
         """Take over a trained codebook, and prepare to search it."""
         expect_array("the trainer's prototypes", trained.vectors, start.vectors.shape)
@@ -287,7 +278,7 @@ class PrototypeEstimator(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, Trans
         typical = typical[:: len(typical) // _CALIBRATION_ROWS + 1]
         if trained.projection is not None:
             self.components_ = metric.principal_axes(trained.projection * (scaling.gains > 0))
-            typical = typical @ trained.projection.T
+            typical = typical @ self.components_.T
         source = clone(self.source or EuclideanSource()).fit(self._embed(prototypes))
         self.search_ = clone(self.search or BlockedSearch()).fit(source, typical, groups=self._groups()[1])
 
@@ -301,7 +292,7 @@ class PrototypeEstimator(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, Trans
 
     def _embed(self, X: Floats) -> Floats:
         scaled = self.scaling_.apply(X)
-        return scaled if self.projection_ is None else scaled @ self.projection_.T
+        return scaled if self.components_ is None else scaled @ self.components_.T
 
     def _winners(self, embedded: Floats) -> Integers:
         return self.prototype_classes_[self.search_.search(embedded).indices[:, 0]]

@@ -1,7 +1,7 @@
 """The category exclusion table: the ordered pairs of classes that training must leave alone."""
 
 import os
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -35,7 +35,7 @@ def as_rows(table: Any) -> Any:
     ]
 
 
-Exclusions = Annotated[list[list[Label]] | Path | None, BeforeValidator(as_rows)]
+Exclusions = Annotated[Sequence[Sequence[Label]] | Path | None, BeforeValidator(as_rows)]
 
 
 def exclusion_matrix(table: Any, classes: LabelIndex, *, symmetric: bool = False) -> Booleans:

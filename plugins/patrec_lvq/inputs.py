@@ -18,13 +18,17 @@ LARGEST_VALUE = 1e100
 
 def check_features(estimator: Any, X: Any, *, reset: bool) -> Floats:
     """scikit-learn's checks, with the row and the column of a bad cell in the message."""
-    try:
-        values = validate_data(estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
-    except ValueError as error:
-        if "could not convert" in str(error) and (cell := _first_text(X)):
-            row, column, text = cell
-            raise InputError(f"{_place(X, row, column)}: {text[:40]!r} is not a number") from error
-        raise
+    # scikit-learn's checks take as long as a small batch does to classify, and a plain array needs none.
+    is_plain = type(X) is np.ndarray and X.dtype == np.float64 and X.ndim == 2 and X.size > 0
+    if (
+        is_plain
+        and not reset
+        and X.shape[1] == estimator.n_features_in_
+        and not hasattr(estimator, "feature_names_in_")
+    ):
+        values = X
+    else:
+        values = _validated(estimator, X, reset)
     if values.shape[1] > MOST_FEATURES:
         raise InputError(f"X has {values.shape[1]:,} features; the limit is {MOST_FEATURES:,}")
     if not (values.min() >= -LARGEST_VALUE and values.max() <= LARGEST_VALUE):
@@ -89,6 +93,16 @@ def distinct_rows(X: Floats, labels: Integers, rows: Integers, weights: Floats) 
     differs = (X[1:] != X[:-1]).any(axis=1) | (labels[1:] != labels[:-1]) | (rows[1:] != rows[:-1])
     starts = np.flatnonzero(np.r_[True, differs])
     return kept[starts], np.add.reduceat(weights[kept], starts)
+
+
+def _validated(estimator: Any, X: Any, reset: bool) -> Floats:
+    try:
+        return validate_data(estimator, X, reset=reset, dtype=np.float64, ensure_all_finite=False)
+    except ValueError as error:
+        if "could not convert" in str(error) and (cell := _first_text(X)):
+            row, column, text = cell
+            raise InputError(f"{_place(X, row, column)}: {text[:40]!r} is not a number") from error
+        raise
 
 
 def _place(X: Any, row: int, column: int) -> str:

@@ -56,7 +56,7 @@ def scan(board: Board, x: Floats) -> None:
 @kernel(inline=True, allocates=False)
 def _key(board: Board, m: int) -> int:
     # Distance and index in one integer: a plain minimum vectorises, and ties go to the lower index.
-    return (np.int64(board.ranks[m]) << 32) | m
+    return (board.ranks[m] * 2**32) | m
 
 
 @kernel(inline=True, allocates=False)

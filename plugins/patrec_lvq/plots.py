@@ -65,7 +65,6 @@ def plot_learning_curve(model: PrototypeEstimator, *, ax: Axes = None) -> Axes:
     ax, report = _axes(ax), model.report_
     ax.plot(np.arange(1, report.iterations + 1), report.history, marker=".")
     ax.set(title="Learning curve", xlabel="epoch", ylabel=report.objective)
-    ax.set_ylim(bottom=min([0, *report.history]))
     ax.xaxis.get_major_locator().set_params(integer=True)
     return ax
 

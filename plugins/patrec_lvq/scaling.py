@@ -1,6 +1,7 @@
 """Bringing features to a like scale, in a way that neither outliers nor rare values upset."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -36,11 +37,11 @@ class Scaling:
             low, high = np.minimum(low, earlier.low), np.maximum(high, earlier.high)
         return cls(low, high, by_feature)
 
-    @property
+    @cached_property
     def center(self) -> Floats:
         return (self.low + self.high) / 2
 
-    @property
+    @cached_property
     def gains(self) -> Floats:
         """(K,) zero for a feature that is constant, or that varies only by rounding."""
         widths = self.high - self.low

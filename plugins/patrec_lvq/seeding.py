@@ -1,6 +1,7 @@
 """Where prototypes start: how many each class gets, and k-means within the class."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from patrec.arrays import Floats, Integers
 from patrec.errors import ConfigError
 from patrec.kernels import kernel
 from patrec.progress import track
+from patrec_lvq.codebook import Codebook, Samples
 from patrec_lvq.labels import Label, LabelIndex
 from patrec_lvq.nearest import NONE, Board, make_board, nearest, scan
 
@@ -31,19 +33,27 @@ def prototype_counts(
     return np.minimum(counts, sizes)
 
 
-def seed_prototypes(
-    X: Floats, labels: Integers, weights: Floats, counts: Integers, random: np.random.Generator
-) -> tuple[Floats, Integers]:
-    """At most `counts[c]` k-means centres for each class c that has rows, and the class of each.
+def grow(codebook: Codebook, samples: Samples, counts: Integers, random: np.random.Generator) -> Codebook:
+    """Add prototypes to the classes that have fewer than `counts`, as far as they have distinct rows.
 
+    A class starts from k-means. Later, in a stream, it gains rows that lie far from its prototypes.
     Classes go in the order of their first rows, so that their names have no say in anything.
     """
-    vectors, owners = [np.empty((0, X.shape[1]))], []
-    for label in track([c for c in dict.fromkeys(labels.tolist()) if counts[c] > 0], "Placing prototypes"):
-        rows = labels == label
-        vectors.append(k_means(X[rows], weights[rows], counts[label], random))
-        owners += [label] * len(vectors[-1])
-    return np.concatenate(vectors), np.array(owners, np.int64)
+    lacking = counts - np.bincount(codebook.labels, minlength=len(counts))
+    vectors, labels = [codebook.vectors], codebook.labels.tolist()
+    for label in track(
+        [c for c in dict.fromkeys(samples.labels.tolist()) if lacking[c] > 0], "Placing prototypes"
+    ):
+        rows, present = samples.labels == label, codebook.vectors[codebook.labels == label]
+        X, weights = samples.X[rows], samples.weights[rows]
+        if len(present):
+            vectors.append(X[_choose_seeds(X, weights, present, lacking[label], random)])
+        else:
+            vectors.append(k_means(X, weights, lacking[label], random))
+        labels += [label] * len(vectors[-1])
+    n_added = len(labels) - len(codebook.labels)
+    rates = None if codebook.rates is None else np.pad(codebook.rates, (0, n_added))
+    return replace(codebook, vectors=np.concatenate(vectors), labels=np.array(labels, np.int64), rates=rates)
 
 
 def k_means(X: Floats, weights: Floats, n_clusters: int, random: np.random.Generator) -> Floats:
@@ -54,7 +64,7 @@ def k_means(X: Floats, weights: Floats, n_clusters: int, random: np.random.Gener
     """
     if n_clusters == 1:
         return np.average(X, axis=0, weights=weights)[None]
-    centers = X[_choose_seeds(make_board(X, np.zeros(len(X), int)), weights, random.random(n_clusters))]
+    centers = X[_choose_seeds(X, weights, X[:0], n_clusters, random)]
     for _ in range(_LLOYD_STEPS):
         sums, masses = np.zeros_like(centers), np.zeros(len(centers))
         _accumulate(make_board(centers, np.zeros(len(centers), int)), X, weights, sums, masses)
@@ -65,16 +75,21 @@ def k_means(X: Floats, weights: Floats, n_clusters: int, random: np.random.Gener
     return centers
 
 
-def _choose_seeds(points: Board, weights: Floats, draws: Floats) -> list[int]:
+def _choose_seeds(
+    X: Floats, weights: Floats, present: Floats, count: int, random: np.random.Generator
+) -> list[int]:
+    """k-means++: rows drawn by their squared distance from the centres that are present or drawn already."""
+    points = make_board(X, np.zeros(len(X), int))
+    gaps = np.full(len(X), np.inf)
     seeds: list[int] = []
-    gaps = np.full(len(weights), np.inf)
-    for draw in draws:
-        odds = np.cumsum(weights * gaps if seeds else weights)
+    for draw in random.random(count):
+        for center in points.vectors[seeds[-1:]] if seeds else present:
+            scan(points, center)
+            np.minimum(gaps, points.distances[: len(X)], out=gaps)
+        odds = np.cumsum(weights * gaps if seeds or len(present) else weights)
         if odds[-1] == 0:
             break
         seeds.append(int(np.searchsorted(odds, (1 - draw) * odds[-1])))
-        scan(points, points.vectors[seeds[-1]])
-        np.minimum(gaps, points.distances[: len(gaps)], out=gaps)
     return seeds
 
 
@@ -82,7 +97,7 @@ def _choose_seeds(points: Board, weights: Floats, draws: Floats) -> list[int]:
 def _accumulate(centers: Board, X: Floats, weights: Floats, sums: Floats, masses: Floats) -> None:
     for i in range(len(X)):
         scan(centers, X[i])
-        m = nearest(centers, np.int64(NONE))
+        m = nearest(centers, NONE)
         masses[m] += weights[i]
         for k in range(X.shape[1]):
             sums[m, k] += weights[i] * X[i, k]

@@ -87,7 +87,7 @@ class Layout:
         X = table.numbers(self.features)
         for row, column in np.argwhere(np.abs(X) > LARGEST_VALUE)[:1]:
             raise InputError(
-                f"{table.where(row)}, column {self.features[column]!r}: the value is beyond ±{LARGEST_VALUE:g}"
+                f"{table.where(row)}, column {self.features[column]!r}: is beyond ±{LARGEST_VALUE:g}"
             )
         return X
 

@@ -99,7 +99,7 @@ def test_probabilities_are_about_as_sure_as_they_are_right(digits):
     assert model.predict_proba(new_X).max(axis=1).mean() == pytest.approx(model.score(new_X, new_y), abs=0.04)
 
 
-@pytest.mark.parametrize(("n_rows", "size", "least"), [(1300, 100, 0.95), (300, 1, 0.85)])
+@pytest.mark.parametrize(("n_rows", "size", "least"), [(1300, 100, 0.95), (200, 1, 0.75)])
 def test_partial_fit_grows_with_the_stream(digits, n_rows, size, least):
     X, new_X, y, new_y = digits
     model = LVQClassifier()

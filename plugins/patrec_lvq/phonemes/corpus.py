@@ -36,7 +36,7 @@ def read_corpus(data: Path) -> tuple[list[Utterance], list[Transcript]]:
 
 def as_transcript(phones: str | Sequence[Any], name: str) -> Transcript:
     """From text with spaces between phones, a list of phones, or a list of (phone, start, end)."""
-    entries = phones.split() if isinstance(phones, str) else list(phones)
+    entries: list[Any] = phones.split() if isinstance(phones, str) else list(phones)
     if entries and all(isinstance(entry, str) for entry in entries):
         return [str(entry) for entry in entries]
     try:

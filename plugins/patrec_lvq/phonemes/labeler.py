@@ -30,7 +30,7 @@ _OVERRUN = 0.25
 
 
 def _classic_bank() -> FilterBank:
-    return FilterBank(rate=16_000, filters=15, centers=(250, 6300), normalize="utterance")
+    return FilterBank(filters=15, centers=(250, 6300), normalize="utterance")
 
 
 @component
@@ -69,9 +69,9 @@ class PhonemeLabeler(Recognizer):
 
     def fit(self, X: Iterable[Recording], y: Iterable[str | Sequence[Any]]) -> Self:
         """Learn from recordings and their phones: `"z a"`, `["z", "a"]`, or `(phone, start, end)` each."""
-        recordings, transcripts = _paired(X, y)
+        recordings, given = _paired(X, y)
         self.frontend_ = clone(self.validate().frontend).fit(recordings)
-        features, transcripts = zip(*self._usable(recordings, transcripts, for_training=True), strict=True)
+        features, transcripts = zip(*self._usable(recordings, given, for_training=True), strict=True)
         cuts = self._cut(features, transcripts)
         frames = [spans.frames() for spans in cuts]
         heard = {
@@ -131,7 +131,7 @@ class PhonemeLabeler(Recognizer):
                 for kind, (frames, places) in ("frames", spans.frames()), ("middles", spans.middles()):
                     truth[kind] += [spans.labels[place] for place in places]
                     found[kind] += self.classifier_.classes_[chances[frames].argmax(axis=1)].tolist()
-        figures = {
+        figures: dict[str, Any] = {
             "utterances": utterances,
             "phones": n_phones,
             "phone_error_rate": errors / n_phones,
