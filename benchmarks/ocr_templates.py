@@ -1,9 +1,10 @@
 """Real byte templates for the search benchmarks: the classic 128 features of 3,715 characters."""
 
 import harness
-import numpy as np
-from ocr_fonts import TEST, TRAINING, locate
 
+import numpy as np
+
+from ocr_fonts import TEST, TRAINING, locate
 from patrec_ocr.characters import Form, charset_characters
 from patrec_ocr.features import ContourFrontend
 from patrec_ocr.fonts import draw_forms, open_faces

@@ -34,7 +34,9 @@ class Blobs:
 def find_blobs(ink: Array) -> Blobs:
     count = _count_runs(ink)
     if count > MAX_RUNS:
-        raise InputError(f"is too busy to be print: it has over {MAX_RUNS:,} runs of ink; crop it to the text")
+        raise InputError(
+            f"is too busy to be print: it has over {MAX_RUNS:,} runs of ink; crop it to the text"
+        )
     runs = np.empty((count, 4), np.int32)
     return Blobs(*_measure(ink, runs, _connect_runs(ink, runs)), runs)
 

@@ -142,8 +142,8 @@ def script_of(character: str) -> Script:
 
 
 def is_rare(character: str) -> bool:
-    """True for kanji outside level 1 and everyday use, and for kana and marks that are seldom printed."""
+    """True for kanji outside level 1 and everyday use, and for marks that are seldom printed."""
     if script_of(character) != Script.KANJI:
-        return character in "ゎゐゑヮヰヱヵヲヂヅヽヾぁぃぅぇぉゥ‥_\"'{}[]<>〈〉《》〔〕□■"
+        return character in "‥_\"'{}[]<>〈〉《》〔〕□■"
     code = character.encode("euc_jp", "ignore")
     return not (len(code) == 2 and code[0] < 0xD0) and character not in _JOYO_IN_LEVEL_2

@@ -67,7 +67,9 @@ def overlay(
     for number, line in enumerate(result.lines, 1):
         for place, character in enumerate(line.characters, 1):
             if character.confidence < doubt:
-                rivals = ", ".join(f"{text} {confidence:.2f}" for text, confidence in character.candidates[:3])
+                rivals = ", ".join(
+                    f"{text} {confidence:.2f}" for text, confidence in character.candidates[:3]
+                )
                 print(f"line {number}, character {place}: {rivals}")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from patrec.arrays import Floats, Integers
+from patrec.arrays import Integers
 from patrec.interfaces import LanguageModelStore, State
 from patrec_ocr.characters import SMALL_KANA, Form, Pose, Script, is_rare
 
@@ -26,13 +26,25 @@ _FOLLOWING = np.array([
 ])  # fmt: skip
 TRANSITIONS = -np.log(_FOLLOWING / _FOLLOWING.sum(axis=1, keepdims=True))
 
-# Among how many characters of its script an everyday one is chosen, in effect.
-_CHOICES = (800, 45, 60, 1, 60, 10, 26, 26, 40, 20, 3)
+# Costs within a script, in nats. Kanji are all alike but for a few that other scripts imitate, so that
+# names and codes read as well as prose. The kana are graded by their counts in Aozora Bunko.
+_USUAL_COSTS = (6.7, 4.0, 5.0, 0.0, 4.1, 2.3, 3.3, 3.3, 3.7, 3.0, 1.0)
+_OTHER_COSTS = {
+    1.2: "、。,.",
+    2.3: "「」",
+    3.0: "のいたにてしとなはるでかっンットラリルスアイ",
+    3.7: "一",
+    4.0: "クカタチオネマシフドジキロバナムサウテニコレパエ",
+    5.0: "よきさけえつどわろちおやばめせ二",
+    6.0: "へみじずねほゃょげべひびごェヴヘヒゲヨザァゼヶ力口",
+    7.0: "むぬぐぶふざぎゆぼぞぱぜづゅォユヌヲゾ",
+    9.0: "ぽゝぴぷぺぁゞぃぢぇぉゐゑぅゎゥヅヂヵヮヰヱヽヾ卜",
+}
+_COSTS = {character: cost for cost, characters in _OTHER_COSTS.items() for character in characters}
 _RARITY = 3.0
-_COMMON = {"、": 3, "。": 3, "「": 10, "」": 10, ",": 4, ".": 4, "一": 40, "二": 150, "力": 300, "口": 300, "卜": 20_000}
 
 _LOOKALIKES = (
-    *("へヘ", "べベ", "ぺペ", "力カ", "口ロ□", "工エ", "二ニ", "卜ト", "夕タ", "一ー―-"),
+    *("へヘ", "べベ", "ぺペ", "力カ", "口ロ□", "工エ", "二ニ", "卜ト", "夕タ", "一ー―-", "、ヽ"),
     *("〇○O0o", "lI1", "×xX", "cC", "sS", "uU", "vV", "wW", "zZ"),
     *map("".join, zip(SMALL_KANA, "あいうえおつやゆよわアイウエオツヤユヨワカケ", strict=True)),
 )
@@ -41,8 +53,9 @@ _LOOKALIKES = (
 
 def prior_cost(form: Form) -> float:
     """A form's cost, given its script."""
-    choices = _COMMON.get(form.text, _CHOICES[form.script])
-    return math.log(choices) + _RARITY * (is_rare(form.text[0]) + (form.pose == Pose.PAIRED))
+    if form.pose == Pose.UPRIGHT or form.script == Script.MARK:
+        return _COSTS.get(form.text, _USUAL_COSTS[form.script] + _RARITY * is_rare(form.text[0]))
+    return _USUAL_COSTS[form.script] + _RARITY * (form.pose == Pose.PAIRED or is_rare(form.text[0]))
 
 
 def lookalike_groups(forms: Sequence[Form]) -> Integers:
@@ -50,7 +63,12 @@ def lookalike_groups(forms: Sequence[Form]) -> Integers:
     groups: dict[str, int] = {}
     for number, group in enumerate(_LOOKALIKES):
         groups |= dict.fromkeys(group, groups.get(group[-1], -1 - number))
-    return np.array([groups.get(form.text, index) for index, form in enumerate(forms)])
+    numbers = np.array([groups.get(form.text, index) for index, form in enumerate(forms)])
+    # A quarter turn makes a dash of an I, and an I of a dash.
+    turned = np.array([form.pose == Pose.TURNED for form in forms])
+    dashes, bars = turned & (numbers == groups["ー"]), turned & (numbers == groups["I"])
+    numbers[dashes], numbers[bars] = groups["I"], groups["ー"]
+    return numbers
 
 
 class LanguageCosts:

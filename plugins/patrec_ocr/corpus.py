@@ -37,10 +37,14 @@ def _label(path: Path, data: Path) -> str:
     if (beside := path.with_suffix(".txt")).exists():
         return read_text(beside)
     if data in (path, path.parent):
-        raise InputError(f"{path}: has no text; write {beside.name}, or move it to a subfolder named for its text")
+        raise InputError(
+            f"{path}: has no text; write {beside.name}, or move it to a subfolder named for its text"
+        )
     return path.relative_to(data).parts[0]
 
 
 def _list_pictures(folder: Path) -> list[Path]:
     pictures = (path for path in folder.rglob("*") if path.suffix.lower() in PICTURE_SUFFIXES)
-    return sorted(path for path in pictures if not any(part.startswith(".") for part in path.relative_to(folder).parts))
+    return sorted(
+        path for path in pictures if not any(part.startswith(".") for part in path.relative_to(folder).parts)
+    )

@@ -9,6 +9,7 @@ from patrec.kernels import kernel
 from patrec_ocr.glyphs import INKED
 
 _LONGEST = 1.3  # bodies
+_SPECK = 0.025  # square bodies
 _MAX_PIECES = 12
 
 
@@ -22,18 +23,49 @@ class Profile(NamedTuple):
     """Zero where there is only paper."""
 
 
+class Candidates(NamedTuple):
+    pieces: Integers
+    """(p, 2) the start and stop of each piece of the line that is not cut further."""
+    links: Integers
+    """(n, 2) each candidate's first piece and the one after its last, in order of the first."""
+    boxes: Integers
+    """(n, 4) in the strip."""
+    is_trimmed: Booleans
+    """(n,) whether it leaves out a mark as a speck."""
+
+
 def measure_profile(strip: Array) -> Profile:
     """strip: (across, along) ink."""
-    inked = strip >= INKED
-    bottoms = np.where(inked.any(axis=0), len(strip) - inked[::-1].argmax(axis=0), 0)
-    return Profile(strip.sum(axis=0, dtype=np.int32) / 255, inked.argmax(axis=0), bottoms)
+    profile = Profile(np.zeros(strip.shape[1], np.float32), *np.zeros((2, strip.shape[1]), np.int32))
+    _fill_profile(strip, *profile)
+    return profile
+
+
+def find_candidates(strip: Array, profile: Profile, body: float, doubtful: Booleans) -> Candidates:
+    """All that could be a character, with more tries in the positions marked `doubtful`."""
+    pieces = _find_pieces(profile, body, doubtful)
+    links, boxes = _join_pieces(profile, pieces, body)
+    doubted = np.flatnonzero(doubtful[(boxes[:, 0] + boxes[:, 2]) // 2])
+    trimmed = _trim_specks(strip, boxes[doubted], body)
+    changed = (trimmed != boxes[doubted]).any(axis=1)
+    all_links, all_boxes = np.vstack([links, links[doubted[changed]]]), np.vstack([boxes, trimmed[changed]])
+    order = np.argsort(all_links[:, 0], kind="stable")
+    return Candidates(pieces, all_links[order], all_boxes[order], order >= len(links))
+
+
+@kernel(allocates=False)
+def _fill_profile(strip: Array, masses: Floats, tops: Integers, bottoms: Integers) -> None:
+    for y in range(len(strip)):
+        row = strip[y]
+        for x in range(len(row)):
+            masses[x] += row[x] * np.float32(1 / 255)
+            tops[x] = tops[x] if bottoms[x] else y
+            bottoms[x] = y + 1 if row[x] >= INKED else bottoms[x]
 
 
 @kernel
-def find_pieces(profile: Profile, body: float, doubtful: Booleans) -> Integers:
-    """(n, 2) the start and stop of each piece that is never cut further.
-
-    Paper always parts pieces. Ink is cut at its narrowest necks where it is too long for one
+def _find_pieces(profile: Profile, body: float, doubtful: Booleans) -> Integers:
+    """Paper always parts pieces. Ink is cut at its narrowest necks where it is too long for one
     character, and at every neck in the positions marked `doubtful`.
     """
     masses, length = profile.masses, len(profile.masses)
@@ -64,11 +96,8 @@ def find_pieces(profile: Profile, body: float, doubtful: Booleans) -> Integers:
 
 
 @kernel
-def join_pieces(profile: Profile, pieces: Integers, body: float) -> tuple[Integers, Integers]:
-    """Every run of pieces that could be one character, in order of their first piece.
-
-    Returns (n, 2) the first piece of each and the one after its last, and (n, 4) its box in the strip.
-    """
+def _join_pieces(profile: Profile, pieces: Integers, body: float) -> tuple[Integers, Integers]:
+    """The links and boxes of every run of pieces that is short enough for one character."""
     links = np.empty((len(pieces) * _MAX_PIECES, 2), np.int64)
     boxes = np.empty((len(links), 4), np.int64)
     count = 0
@@ -86,9 +115,30 @@ def join_pieces(profile: Profile, pieces: Integers, body: float) -> tuple[Intege
             for x in range(low, high):
                 if profile.bottoms[x]:
                     top, bottom = min(top, profile.tops[x]), max(bottom, profile.bottoms[x])
-            if bottom == 0:
-                continue
             links[count, 0], links[count, 1] = first, last + 1
             boxes[count, 0], boxes[count, 1], boxes[count, 2], boxes[count, 3] = start, top, stop, bottom
             count += 1
     return links[:count], boxes[:count]
+
+
+@kernel
+def _trim_specks(strip: Array, boxes: Integers, body: float) -> Integers:
+    """The boxes without any small mark that stands clear above or below the rest of their ink."""
+    trimmed, masses = boxes.copy(), np.empty(len(strip))
+    for n in range(len(boxes)):
+        start, top, stop, bottom = boxes[n, 0], boxes[n, 1], boxes[n, 2], boxes[n, 3]
+        total = 0.0
+        for y in range(top, bottom):
+            masses[y] = 0
+            for x in range(start, stop):
+                masses[y] += (strip[y, x] >= INKED) * strip[y, x] / 255
+            total += masses[y]
+        speck, above = min(_SPECK * body * body, total / 3), 0.0
+        for y in range(top, bottom):
+            above += masses[y]
+            if masses[y] == 0 and above < speck:
+                trimmed[n, 1] = y + 1
+            elif masses[y] == 0 and total - above < speck:
+                trimmed[n, 3] = y
+                break
+    return trimmed

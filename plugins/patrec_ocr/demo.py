@@ -6,7 +6,11 @@ from patrec_ocr.fonts import bundled_fonts
 from patrec_ocr.recognizer import PageRecognizer
 from patrec_ocr.typesetting import typeset, wear_page
 
-_LINES = ["川のほとりに、小さな図書館がある。", "八月のカレンダーを力いっぱいめくった。", "「コーヒーを一杯」と言って、本を開く。"]
+_LINES = [
+    "川のほとりに、小さな図書館がある。",
+    "八月のカレンダーを力いっぱいめくった。",
+    "「コーヒーを一杯」と言って、本を開く。",
+]
 _EM = 28
 
 

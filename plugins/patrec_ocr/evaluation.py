@@ -26,13 +26,24 @@ def evaluate_texts(results: Iterable[tuple[str, str, str]]) -> Evaluation:
         edits = Levenshtein.editops(truth, reading)
         for kind, at_truth, at_reading in edits.as_list():
             kinds[kind] += 1
-            confusions["" if kind == "insert" else truth[at_truth], "" if kind == "delete" else reading[at_reading]] += 1
+            confusions[
+                "" if kind == "insert" else truth[at_truth], "" if kind == "delete" else reading[at_reading]
+            ] += 1
         total += len(truth)
-        inputs.append({"input": name, "characters": len(truth), "errors": len(edits), "accuracy": _accuracy(len(edits), len(truth))})
+        inputs.append(
+            {
+                "input": name,
+                "characters": len(truth),
+                "errors": len(edits),
+                "accuracy": _accuracy(len(edits), len(truth)),
+            }
+        )
 
     def draw(figure: "Figure") -> None:
         axes = figure.subplots()
-        axes.bar(range(1, len(inputs) + 1), [row["errors"] / max(1, row["characters"]) * 100 for row in inputs])  # type: ignore[operator,type-var]
+        axes.bar(
+            range(1, len(inputs) + 1), [row["errors"] / max(1, row["characters"]) * 100 for row in inputs]
+        )  # type: ignore[operator,type-var]
         axes.set(xlabel="Input, in the order of the table", ylabel="Errors in 100 characters")
         axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
 
@@ -43,7 +54,10 @@ def evaluate_texts(results: Iterable[tuple[str, str, str]]) -> Evaluation:
         "deletions": kinds["delete"],
         "insertions": kinds["insert"],
     }
-    common = [{"truth": truth, "read_as": read, "count": count} for (truth, read), count in confusions.most_common(_CONFUSIONS)]
+    common = [
+        {"truth": truth, "read_as": read, "count": count}
+        for (truth, read), count in confusions.most_common(_CONFUSIONS)
+    ]
     return Evaluation(figures, {"inputs": inputs, "confusions": common}, draw)
 
 

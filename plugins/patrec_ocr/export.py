@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from PIL import Image, ImageDraw
@@ -28,12 +29,19 @@ def to_hocr(pages: Iterable[Page], image: str = "") -> str:
     SubElement(head, "meta", {"http-equiv": "Content-Type", "content": "text/html; charset=utf-8"})
     SubElement(head, "title").text = image or "Page"
     SubElement(head, "meta", name="ocr-system", content=f"patrec {__version__}")
-    SubElement(head, "meta", name="ocr-capabilities", content="ocr_page ocr_carea ocr_par ocr_line ocrx_word ocrx_cinfo ocrp_wconf")
+    SubElement(
+        head,
+        "meta",
+        name="ocr-capabilities",
+        content="ocr_page ocr_carea ocr_par ocr_line ocrx_word ocrx_cinfo ocrp_wconf",
+    )
     body = SubElement(root, "body")
     quoted = image.replace("\\", "\\\\").replace('"', '\\"')
     for page in pages:
         named = f'; image "{quoted}"' if image else ""
-        sheet = _add(body, "div", "ocr_page", Box(0, 0, page.width, page.height), f"; ppageno {page.number - 1}{named}")
+        sheet = _add(
+            body, "div", "ocr_page", Box(0, 0, page.width, page.height), f"; ppageno {page.number - 1}{named}"
+        )
         for block in page.blocks:
             paragraph = _add(_add(sheet, "div", "ocr_carea", block.box), "p", "ocr_par", block.box)
             if block.vertical:
@@ -58,7 +66,9 @@ def _add_line(paragraph: Element, line: Line) -> None:
     parent = _add(paragraph, "span", "ocr_line", line.box)
     for characters in _words(line.characters):
         confidence = round(100 * min(character.confidence for character in characters))
-        word = _add(parent, "span", "ocrx_word", Box.around(c.box for c in characters), f"; x_wconf {confidence}")
+        word = _add(
+            parent, "span", "ocrx_word", Box.around(c.box for c in characters), f"; x_wconf {confidence}"
+        )
         word.tail = " "
         for character in characters:
             title = f"x_bboxes {_numbers(character.box)}; x_conf {100 * character.confidence:.1f}"
@@ -78,9 +88,7 @@ def _numbers(box: Box) -> str:
 def draw_overlay(picture: PictureSource, page: Page, doubt: float = DOUBT) -> Image.Image:
     """The picture of a page with a thin blue box round each character, a green one round its ruby, and a
     filled orange one where the confidence is below `doubt`."""
-    for number, source in enumerate(read_pictures(picture), 1):
-        if number == page.number:
-            break
+    source = next(islice(read_pictures(picture), page.number - 1, None))
     overlay = Image.fromarray(source.gray).convert("RGB")
     draw = ImageDraw.Draw(overlay, "RGBA")
     for line in page.lines:

@@ -41,7 +41,9 @@ class Placements:
             counts[category] += len(placements)
             share, shift = len(placements) / counts[category], placements.mean(axis=0) - means[category]
             means[category] += share * shift
-            variances[category] += share * (placements.var(axis=0) - variances[category] + (1 - share) * shift**2)
+            variances[category] += share * (
+                placements.var(axis=0) - variances[category] + (1 - share) * shift**2
+            )
         return Placements(counts, means, variances)
 
     def in_line(self, forms: Sequence[Form], vertical: bool) -> tuple[Floats, Floats]:

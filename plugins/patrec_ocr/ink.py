@@ -25,7 +25,10 @@ def separate_ink(gray: Array) -> Array:
     window = max(48, round(scale / 20)) // step | 1
     brightest, darkest = ndimage.maximum_filter(small, window), ndimage.minimum_filter(small, window)
     # A closing takes out the strokes but keeps the edges of shadows. An opening does so for light print.
-    light_paper, dark_paper = ndimage.minimum_filter(brightest, window), ndimage.maximum_filter(darkest, window)
+    light_paper, dark_paper = (
+        ndimage.minimum_filter(brightest, window),
+        ndimage.maximum_filter(darkest, window),
+    )
     inverted = bool(light_paper.mean() + dark_paper.mean() > 2 * small.mean())
     paper = ndimage.minimum_filter(255 - dark_paper if inverted else light_paper, 3)
 

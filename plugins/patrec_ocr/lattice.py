@@ -84,7 +84,9 @@ def regrets_by_language(
     leaving: dict[int, list[tuple[int, int, int, float]]] = defaultdict(list)  # reading, form, end, cost
     for reading in np.flatnonzero(first_regrets < _PLAUSIBLE).tolist():
         first, end = lattice.links[reading // lattice.forms.shape[1]].tolist()
-        leaving[first].append((reading, int(lattice.forms.flat[reading]), end, float(lattice.costs.flat[reading])))
+        leaving[first].append(
+            (reading, int(lattice.forms.flat[reading]), end, float(lattice.costs.flat[reading]))
+        )
 
     before: list[dict[State, float]] = [{start: 0.0}, *({} for _ in lattice.skips)]
     arcs = []

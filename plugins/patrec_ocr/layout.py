@@ -146,7 +146,9 @@ class _Layout:
         between_wide &= spans[1:, 0] - spans[:-1, 1] > 2.8 * self.body - lengths / 6
         dots = (framed[:, START] + framed[:, STOP]) / 2
         leaders = ((dots > spans[:-1, 1:] + self.body) & (dots < spans[1:, :1])).sum(axis=1)
-        return cuts[(between_wide | apart[:-1] | apart[1:]) & (leaders < 2 + lengths / self.body / 2)].tolist()
+        return cuts[
+            (between_wide | apart[:-1] | apart[1:]) & (leaders < 2 + lengths / self.body / 2)
+        ].tolist()
 
     def tiers(self, framed: Integers, vertical: bool) -> list[float]:
         """Where to cut between lines: round a stretch that is set in columns, or else at wide gaps."""
@@ -159,7 +161,9 @@ class _Layout:
             stop = first
             while stop < len(bands) and self.has_columns(framed[is_solid & (rows >= first) & (rows <= stop)]):
                 stop += 1
-            if 0 < stop - first < len(bands) and self.gutters(framed[(rows >= first) & (rows < stop)], vertical):
+            if 0 < stop - first < len(bands) and self.gutters(
+                framed[(rows >= first) & (rows < stop)], vertical
+            ):
                 return [cuts[edge - 1] for edge in (first, stop) if 0 < edge < len(bands)]
             first = max(stop, first + 1)
         gaps = bands[1:, 0] - bands[:-1, 1]
@@ -203,7 +207,9 @@ class _Layout:
             top, bottom = pending.pop()
             if valley := self.valley(coverage[top:bottom]):
                 pending += [(top + valley, bottom), (top, top + valley)]
-            elif bands and bottom - bands[-1][0] < 1.15 * self.body:  # the strokes of 二 or こ alone in a line
+            elif (
+                bands and bottom - bands[-1][0] < 1.15 * self.body
+            ):  # the strokes of 二 or こ alone in a line
                 bands[-1] = (bands[-1][0], bottom)
             else:
                 bands.append((top, bottom))

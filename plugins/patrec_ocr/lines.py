@@ -6,16 +6,25 @@ import numpy as np
 
 from patrec.arrays import Array, Booleans, Floats, Integers
 from patrec_ocr.alphabet import Alphabet
-from patrec_ocr.characters import Form, Pose
 from patrec_ocr.context import TRANSITIONS, LanguageCosts
-from patrec_ocr.cutting import find_pieces, join_pieces, measure_profile
+from patrec_ocr.cutting import Candidates, find_candidates, measure_profile
 from patrec_ocr.geometry import placement_costs
 from patrec_ocr.glyphs import Glyphs
 from patrec_ocr.lattice import Lattice, best_path, regrets_by_language, regrets_by_script, shares
-from patrec_ocr.layout import BOTTOM, START, STOP, TOP, Strip, from_frame
+from patrec_ocr.layout import START, TOP, Strip, from_frame
+from patrec_ocr.spacing import find_spaces
+
+# The weights of the evidence, in nats. They were chosen on pages set in fonts held out of training.
+_SHAPE = 20.0  # for a unit of misfit, between readings of one candidate
+_FIT = 16.0  # for a unit of misfit over a body's length, between candidates
+_PLACEMENT = 1.5
+_CUT, _CUT_INK = 1.5, 15.0  # for a cut through ink, and for each body of ink that it crosses
+_SKIP, _SKIP_INK, _SKIP_JOINED = 9.0, 350.0, 5.0  # for passing over a piece, each square body, and a cut
+_TRIM = 8.0
 
 _USUAL_MISFIT = -0.5
-W = dict(shape=20.0, fit=20.0, place=1.5, skip=9.0, skipmass=250.0, doubt=0.35, cut=3.0, floor=0.15, bonus=0.0)
+_DOUBTFUL_EXCESS = 0.35
+_HOPELESS_MISFIT = 0.6
 
 
 @dataclass(frozen=True)
@@ -33,8 +42,9 @@ class Reading:
 def read_line(ink: Array, strip: Strip, alphabet: Alphabet, language: LanguageCosts | None) -> Reading | None:
     """`None` if the strip holds nothing but dirt."""
     line = _Line(ink, strip, alphabet)
-    if not line.cut():
+    if not line.profile.bottoms.any():
         return None
+    line.cut()
     line.decode(trust=0.3)
     line.fit_size()
     line.decode()
@@ -47,78 +57,71 @@ def read_line(ink: Array, strip: Strip, alphabet: Alphabet, language: LanguageCo
 
 
 class _Line:
-    """A line as it is being read. Boxes are in the strip's own frame."""
+    """A line as it is being read. Boxes are in the frame of its strip."""
+
+    candidates: Candidates
 
     def __init__(self, ink: Array, strip: Strip, alphabet: Alphabet):
         self.ink, self.vertical, self.alphabet = ink, strip.vertical, alphabet
         left, top, right, bottom = np.clip(from_frame(strip.box, strip.vertical), 0, ink.shape[::-1] * 2)
         patch = ink[top:bottom, left:right]
-        self.origin = np.tile([top, -right] if strip.vertical else [left, top], 2)
-        self.profile = measure_profile(np.rot90(patch) if strip.vertical else patch)
-        self.doubtful = np.zeros(len(self.profile.masses), bool)
-        self.body = self.pitch = float(strip.body)
-        """The size of a kanji across the line and along it."""
+        self.origin = np.array([top, -right] * 2 if strip.vertical else [left, top] * 2)
+        self.strip = (np.rot90(patch) if strip.vertical else patch).copy()
+        self.profile = measure_profile(self.strip)
+        self.doubtful = np.zeros(self.strip.shape[1], bool)
+        self.body = self.pitch = float(strip.body)  # the size of a kanji across the line and along it
         self.middles = np.full(len(self.doubtful), strip.middle - self.origin[TOP])
         self.usual_misfit = _USUAL_MISFIT
-        self.matched: dict[tuple[int, int], tuple[Integers, Floats]] = {}
+        self.matched: dict[tuple[int, ...], tuple[Integers, Floats]] = {}
 
-    def cut(self) -> bool:
+    def cut(self) -> None:
         """Find the candidates, and match those that are new."""
-        body = max(self.body, self.pitch)
-        self.pieces = find_pieces(self.profile, body, self.doubtful)
-        if not len(self.pieces):
-            return False
-        self.links, self.boxes = join_pieces(self.profile, self.pieces, body)
-        spans = list(map(tuple, self.boxes[:, START::2].tolist()))
-        if new := [n for n, span in enumerate(spans) if span not in self.matched]:
-            forms, misfits = self.alphabet.match(Glyphs(self.ink, self.on_sheet(self.boxes[new])))
-            self.matched.update(zip((spans[n] for n in new), zip(forms, misfits, strict=True), strict=True))
-        self.forms = np.array([self.matched[span][0] for span in spans])
-        self.misfits = np.array([self.matched[span][1] for span in spans])
-        return True
+        self.candidates = find_candidates(self.strip, self.profile, max(self.body, self.pitch), self.doubtful)
+        keys = list(map(tuple, self.candidates.boxes.tolist()))
+        if new := [key for key in keys if key not in self.matched]:
+            forms, misfits = self.alphabet.match(Glyphs(self.ink, self.on_sheet(np.array(new))))
+            self.matched.update(zip(new, zip(forms, misfits, strict=True), strict=True))
+        self.forms = np.array([self.matched[key][0] for key in keys])
+        self.misfits = np.array([self.matched[key][1] for key in keys])
 
     def on_sheet(self, boxes: Integers) -> Integers:
         return np.ascontiguousarray(from_frame(boxes + self.origin, self.vertical))
 
-    def placements(self) -> Floats:
-        """(n, 3) each candidate's length, breadth and offset, in bodies."""
-        start, top, stop, bottom = self.boxes.T
-        offsets = (top + bottom) / 2 - self.middles[(start + stop) // 2]
-        return np.column_stack([(stop - start) / self.pitch, (bottom - top) / self.body, offsets / self.body])
-
     def decode(self, trust: float = 1.0, language: LanguageCosts | None = None) -> None:
         """Choose the path. trust: how far the line's size is believed."""
-        alphabet, observed = self.alphabet, self.placements()
-        best = self.misfits.min(axis=1, keepdims=True)
-        # Misfit counts by length, so that paths with more and fewer characters can be compared.
-        costs = W["fit"] * np.maximum(observed[:, :1], W["floor"]) * (best - self.usual_misfit)
-        costs = costs + W["shape"] * (self.misfits - best) - W["bonus"]
-        costs += W["place"] * trust * placement_costs(observed, self.forms, alphabet.means, alphabet.deviations)
-        through_ink = np.append(False, self.pieces[1:, 0] == self.pieces[:-1, 1])
-        necks = self.profile.masses[self.pieces[:, 0]] / self.body
-        costs += (W["cut"] * through_ink * (0.5 + 5 * necks))[self.links[:, :1]]
-        masses = np.add.reduceat(self.profile.masses, self.pieces[:, 0]) / self.body**2
-        skips = W["skip"] + W["skipmass"] * masses + 10 * (through_ink | np.roll(through_ink, -1))
+        alphabet, (pieces, links, boxes, is_trimmed) = self.alphabet, self.candidates
+        start, top, stop, bottom = boxes.T
+        lengths, offsets = (stop - start) / self.pitch, (top + bottom) / 2 - self.middles[(start + stop) // 2]
+        placements = np.column_stack([lengths, (bottom - top) / self.body, offsets / self.body])
+        self.misplacements = placement_costs(placements, self.forms, alphabet.means, alphabet.deviations)
 
-        lattice = Lattice(self.links, self.forms, costs, skips)
+        joined = np.concatenate([[False], pieces[1:, 0] == pieces[:-1, 1], [False]])
+        cuts = joined[:-1] * (_CUT + _CUT_INK * self.profile.masses[pieces[:, 0]] / self.body)
+        masses = np.add.reduceat(self.profile.masses, pieces[:, 0]) / self.body**2
+        skips = _SKIP + _SKIP_INK * masses + _SKIP_JOINED * (joined[:-1] | joined[1:])
+        # Misfit counts by length, so that paths of more and fewer characters can be compared.
+        best = self.misfits.min(axis=1)
+        costs = _FIT * np.maximum(lengths, 0.15) * (best - self.usual_misfit)
+        costs += cuts[links[:, 0]] + _TRIM * is_trimmed - _SHAPE * best
+        costs = costs[:, None] + _SHAPE * self.misfits + _PLACEMENT * trust * self.misplacements
+
+        lattice = Lattice(links, self.forms, costs, skips)
         self.regrets = regrets_by_script(lattice, alphabet.scripts, alphabet.priors, TRANSITIONS)
         if language is not None:
             self.regrets = regrets_by_language(lattice, self.regrets, language.start, language.step)
-        self.path, self.ranks = best_path(self.links, self.regrets)
+        self.path, self.ranks = best_path(links, self.regrets)
 
     def fit_size(self) -> None:
         """Learn the line's size, its course and its usual misfit from the characters on the path."""
-        if not len(self.path):
-            return
-        start, top, stop, bottom = self.boxes[self.path].T
+        start, top, stop, bottom = self.candidates.boxes[self.path].T
         length, breadth, offset = self.alphabet.means[self.forms[self.path, self.ranks]].T
-        misfits = self.misfits[self.path, self.ranks]
-        self.usual_misfit = _median(np.append(misfits, _USUAL_MISFIT))
+        self.usual_misfit = _median(self.misfits[self.path, self.ranks], _USUAL_MISFIT)
         if not (broad := breadth > 0.55).any():
             return
-        self.body = float(np.clip(_median(((bottom - top) / breadth)[broad]), self.body / 2, self.body * 2))
-        stretches = np.append(((stop - start) / self.body / np.maximum(length, 0.1))[length > 0.7], [1, 1])
-        self.pitch = self.body * float(np.clip(_median(stretches), 0.6, 1.5))
+        self.body = min(max(_median((bottom - top)[broad] / breadth[broad]), self.body / 2), self.body * 2)
+        long = length > 0.7
+        stretch = _median((stop - start)[long] / length[long] / self.body, 1, 1)
+        self.pitch = self.body * min(max(stretch, 0.6), 1.5)
         # A running median follows a line that curls towards a book's spine.
         middles = ((top + bottom) / 2 - offset * self.body)[broad]
         width = min(9, len(middles))
@@ -128,39 +131,32 @@ class _Line:
 
     def mark_doubts(self) -> bool:
         """Ask for finer cuts wherever the path fits badly or passes over ink."""
-        forms = self.forms[self.path, self.ranks][:, None]
-        misplaced = placement_costs(self.placements()[self.path], forms, self.alphabet.means, self.alphabet.deviations)
-        excess = self.misfits[self.path, self.ranks] - min(self.usual_misfit, 0.3) + misplaced[:, 0] / W["shape"]
+        misfits = (self.misfits + self.misplacements / _SHAPE)[self.path, self.ranks]
+        is_sure = misfits < min(max(self.usual_misfit, -1.0), 0.3) + _DOUBTFUL_EXCESS
         self.doubtful = self.profile.bottoms > 0
-        for start, stop in self.boxes[self.path[excess < W["doubt"]], START::2].tolist():
+        for start, stop in self.candidates.boxes[self.path[is_sure], START::2].tolist():
             self.doubtful[start:stop] = False
-        for shift in range(1, 3):
+        for shift in (1, 2):
             self.doubtful[shift:] |= self.doubtful[:-shift]
             self.doubtful[:-shift] |= self.doubtful[shift:]
         return bool(self.doubtful.any())
 
     def reading(self) -> Reading:
+        # A character that the model lacks may have no rival; its misfit gives it away.
+        limit = min(self.usual_misfit + 1.0, _HOPELESS_MISFIT)
+        fits = 1 / (1 + np.exp(np.minimum((self.misfits[self.path] - limit) / 0.12, 50)))
+        confidences = shares(self.candidates.links, self.regrets, self.path) * fits.max(axis=1, keepdims=True)
         order = np.argsort(self.regrets[self.path], axis=1, kind="stable")
-        excess = self.misfits[self.path] - min(self.usual_misfit, 0.6)
-        confidences = shares(self.links, self.regrets, self.path) / (1 + np.exp((excess.min(axis=1, keepdims=True) - 0.8) / 0.12))
-        forms = np.take_along_axis(self.forms[self.path], order, axis=1)
-        boxes = self.boxes[self.path]
-        spaces = _find_spaces([self.alphabet.forms[form] for form in forms[:, 0]], boxes / self.pitch, self.vertical)
+        forms, boxes = (
+            np.take_along_axis(self.forms[self.path], order, axis=1),
+            self.candidates.boxes[self.path],
+        )
+        chosen = [self.alphabet.forms[form] for form in forms[:, 0]]
+        spaces = find_spaces(chosen, boxes[:, START::2] / self.pitch, self.vertical)
         return Reading(self.on_sheet(boxes), forms, np.take_along_axis(confidences, order, axis=1), spaces)
 
 
-def _median(values: Floats) -> float:
-    """Ten times as quick as NumPy's on the few values of a line."""
-    ordered = np.sort(values)
-    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
-
-
-def _find_spaces(forms: list[Form], boxes: Floats, vertical: bool) -> Booleans:
-    """A space parts Latin words, and anything that is three characters or more apart."""
-    gaps = boxes[1:, START] - boxes[:-1, STOP]
-    latin = np.array([form.text.isascii() and (not vertical or form.pose == Pose.TURNED) for form in forms])
-    pairs = np.flatnonzero(latin[1:] & latin[:-1])
-    spaces = gaps >= 3
-    for run in np.split(pairs, np.flatnonzero(np.diff(pairs) > 1) + 1) if len(pairs) else ():
-        spaces[run] |= gaps[run] > np.quantile(gaps[run], 0.3) + 0.2
-    return np.append(False, spaces)
+def _median(values: Floats, *more: float) -> float:
+    """Far quicker than NumPy's on the few values of a line."""
+    ordered = sorted([*values.tolist(), *more])
+    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2

@@ -78,7 +78,9 @@ class TemplateMatcher(Component):
             typical.append(keys[category % len(keys)])
         source = clone(self.source).fit(np.concatenate(templates))
         inputs = np.array(typical[:: 1 + len(typical) // 500])
-        self.search_ = clone(self.search).fit(source, inputs, groups=np.repeat(np.arange(len(templates)), count))
+        self.search_ = clone(self.search).fit(
+            source, inputs, groups=np.repeat(np.arange(len(templates)), count)
+        )
         self.spreads_ = spreads
         if len(samples) == len(templates):
             self.usual_distance_ = float(-np.median(self.search_.search(inputs).scores))
@@ -106,7 +108,9 @@ class TemplateMatcher(Component):
     def _project(self, features: Array) -> tuple[Floats, Array]:
         """The features as the discriminant takes them, and as the search does."""
         if features.ndim != 2 or features.shape[1] != self.n_features_:
-            raise InputError(f"the front end gives features of the shape {features.shape[1:]}, not ({self.n_features_},)")
+            raise InputError(
+                f"the front end gives features of the shape {features.shape[1:]}, not ({self.n_features_},)"
+            )
         if self.projection_ is None:
             return features, features
         points = self.projection_.apply(features)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -41,12 +42,16 @@ class PageReader:
         if len(sheet.boxes) > MAX_BLOBS:
             raise InputError(f"{picture.name}: has over {MAX_BLOBS:,} separate marks; crop it to the text")
 
-        def read_strips(strips: list[Strip]) -> tuple[Line, ...]:
-            lines = map_chunks(lambda at: self._line(sheet, strips[at.start], picture), len(strips), 1, self.n_jobs)
-            return tuple(line for line in lines if not _is_dirt(line))
-
-        blocks = map(read_strips, find_blocks(sheet.boxes, sheet.body, self.direction))
-        return Page(tuple(Block(lines) for lines in blocks if lines), width, height, number, sheet.skew)
+        layout = find_blocks(sheet.boxes, sheet.body, self.direction)
+        strips = [strip for block in layout for strip in block]
+        lines = iter(
+            map_chunks(lambda at: self._line(sheet, strips[at.start], picture), len(strips), 1, self.n_jobs)
+        )
+        blocks = (
+            tuple(line for line in islice(lines, len(block)) if not _is_dirt(line, len(strips) == 1))
+            for block in layout
+        )
+        return Page(tuple(Block(kept) for kept in blocks if kept), width, height, number, sheet.skew)
 
     def _line(self, sheet: Sheet, strip: Strip, picture: Picture) -> Line:
         ruby = self._characters(sheet, strip.ruby, picture) if strip.ruby else ()
@@ -60,19 +65,25 @@ class PageReader:
         boxes = np.clip(sheet.picture_boxes(reading.boxes), 0, picture.gray.shape[::-1] * 2)
         characters = []
         for box, forms, confidences, space in zip(
-            boxes.tolist(), reading.forms.tolist(), reading.confidences.tolist(), reading.spaces.tolist(), strict=True
+            boxes.tolist(),
+            reading.forms.tolist(),
+            reading.confidences.round(4).tolist(),
+            reading.spaces.tolist(),
+            strict=True,
         ):
             by_text: dict[str, float] = {}  # A character may be there in several poses.
-            for form, confidence in zip(forms, confidences, strict=True):
+            for form, confidence in zip(forms[:_CANDIDATES], confidences, strict=False):
                 text = alphabet.forms[form].text
                 by_text[text] = by_text.get(text, 0.0) + confidence
-            best = [Candidate(text, round(by_text[text], 4)) for text in list(by_text)[:_CANDIDATES]]
+            best = list(map(Candidate._make, by_text.items()))
             characters.append(Character(best[0].text, Box(*box), best[0].confidence, tuple(best), space))
         return tuple(characters)
 
 
-def _is_dirt(line: Line) -> bool:
-    """Smudges and scraps of pictures come out as a few dots, or as characters that nothing fits."""
-    if len(line.characters) <= 3 and not line.text.strip(" .,、。・'\"-_:;●■"):
+def _is_dirt(line: Line, alone: bool) -> bool:
+    """Smudges and scraps of pictures come out as a few dots, or as a few characters that nothing fits."""
+    if len(line.characters) > 3:
+        return False
+    if not line.text.strip(" .,、。・'\"-_:;"):
         return True
-    return max(character.confidence for character in line.characters) < 0.05
+    return not alone and max(character.confidence for character in line.characters) < 0.05

@@ -20,7 +20,20 @@ PictureSource = StrPath | Image.Image | Array
 MAX_PIXELS = 80_000_000
 """The largest page: a little more than A3 at 600 dpi."""
 PDF_DPI = 300
-PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif", ".webp", ".pbm", ".pgm", ".ppm", ".pdf")
+PICTURE_SUFFIXES = (
+    ".png",
+    ".jpg",
+    ".jpeg",
+    ".tif",
+    ".tiff",
+    ".bmp",
+    ".gif",
+    ".webp",
+    ".pbm",
+    ".pgm",
+    ".ppm",
+    ".pdf",
+)
 
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")
 _DECODING_ERRORS = (OSError, ValueError, SyntaxError, EOFError, TypeError, KeyError, struct.error)

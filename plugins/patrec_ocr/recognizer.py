@@ -39,6 +39,7 @@ from patrec_ocr.samples import Drawing, draw_fonts, draw_pictures, make_samples
 Fonts = StrPath | Iterable[StrPath]
 
 MAX_CHARACTERS = 30_000
+_FEWEST_SAMPLES = 2000  # With fewer in all, the discriminants fit the samples and not the characters.
 BUNDLED = "bundled"
 """In place of a path, the fonts of the `ocr` extra."""
 
@@ -92,11 +93,17 @@ class PageRecognizer(Recognizer):
         self.validate()
         self._language_store()
         drawings, fonts = _draw(X, y, self._wanted_characters() if y is None else [])
-        frontend = clone(self.frontend).fit([np.pad(255 - each[0].ink, 2, constant_values=255) for each in drawings.values()])
-        samples = make_samples(drawings, frontend, self.variations, self.random_state, self.n_jobs)
+        frontend = clone(self.frontend).fit(
+            [np.pad(255 - each[0].ink, 2, constant_values=255) for each in drawings.values()]
+        )
+        variations = max(self.variations, _FEWEST_SAMPLES // len(drawings))
+        samples = make_samples(drawings, frontend, variations, self.random_state, self.n_jobs)
         self.matcher_ = clone(self.matcher).fit([each.features for each in samples])
         self.frontend_, self.fonts_ = frontend, fonts
-        self._keep(list(drawings), Placements.empty().with_samples(dict(enumerate(each.placements for each in samples))))
+        self._keep(
+            list(drawings),
+            Placements.empty().with_samples(dict(enumerate(each.placements for each in samples))),
+        )
         return self
 
     def partial_fit(
@@ -113,13 +120,18 @@ class PageRecognizer(Recognizer):
         if not hasattr(self, "matcher_"):
             return self.fit(X, y)
         self.validate()
-        drawings, fonts = _draw(X, y, distinct_characters("".join(self.texts_) if characters is None else characters))
+        drawings, fonts = _draw(
+            X, y, distinct_characters("".join(self.texts_) if characters is None else characters)
+        )
         samples = make_samples(drawings, self.frontend_, self.variations, self.random_state, self.n_jobs)
         categories = {form: index for index, form in enumerate(dict.fromkeys([*self._forms, *drawings]))}
         added = {categories[form]: each for form, each in zip(drawings, samples, strict=True)}
         self.matcher_.partial_fit({index: each.features for index, each in added.items()})
         self.fonts_ = list(dict.fromkeys(self.fonts_ + fonts))
-        self._keep(list(categories), self.placements_.with_samples({index: each.placements for index, each in added.items()}))
+        self._keep(
+            list(categories),
+            self.placements_.with_samples({index: each.placements for index, each in added.items()}),
+        )
         return self
 
     def read(self, picture: PictureSource, pages: Container[int] | None = None) -> Iterator[Page]:
@@ -134,7 +146,9 @@ class PageRecognizer(Recognizer):
             if pages is not None and number not in pages:
                 continue
             language = None if store is None else LanguageCosts(store, self.language_weight, self._forms)
-            reader = PageReader(lambda vertical: self._alphabet(vertical, self.allowed), language, self.direction, self.n_jobs)
+            reader = PageReader(
+                lambda vertical: self._alphabet(vertical, self.allowed), language, self.direction, self.n_jobs
+            )
             yield reader.read(page, number)
 
     def predict(self, X: Iterable[PictureSource]) -> list[str]:
@@ -190,7 +204,10 @@ class PageRecognizer(Recognizer):
         }
 
     def _keep(self, forms: list[Form], placements: Placements) -> None:
-        self.texts_, self.poses_ = [form.text for form in forms], np.array([form.pose for form in forms], np.uint8)
+        self.texts_, self.poses_ = (
+            [form.text for form in forms],
+            np.array([form.pose for form in forms], np.uint8),
+        )
         self.placements_ = placements
         self.restore()
 
@@ -220,13 +237,22 @@ class PageRecognizer(Recognizer):
 
     def _alphabet(self, vertical: bool, allowed: str | None) -> Alphabet:
         if (alphabet := self._alphabets.get((vertical, allowed))) is None:
-            alphabet = Alphabet(self._forms, self._usable(vertical, allowed), self.frontend_, self.matcher_, self.placements_, vertical)
+            alphabet = Alphabet(
+                self._forms,
+                self._usable(vertical, allowed),
+                self.frontend_,
+                self.matcher_,
+                self.placements_,
+                vertical,
+            )
             kept = {key: other for key, other in self._alphabets.items() if key[1] == allowed}
             self._alphabets = {**kept, (vertical, allowed): alphabet}
         return alphabet
 
 
-def _draw(X: Any, y: Iterable[object] | None, characters: Sequence[str]) -> tuple[dict[Form, list[Drawing]], list[str]]:
+def _draw(
+    X: Any, y: Iterable[object] | None, characters: Sequence[str]
+) -> tuple[dict[Form, list[Drawing]], list[str]]:
     """The drawings of each form in fonts or labelled pictures, and the names of the fonts."""
     if y is not None:
         pictures, labels = _as_list(X), list(y)
@@ -236,10 +262,14 @@ def _draw(X: Any, y: Iterable[object] | None, characters: Sequence[str]) -> tupl
             raise InputError("there is no picture to learn from")
         return drawings, []
     if not 0 < len(characters) <= MAX_CHARACTERS:
-        raise ConfigError(f"there are {len(characters):,} characters to learn; the range is 1 to {MAX_CHARACTERS:,}")
+        raise ConfigError(
+            f"there are {len(characters):,} characters to learn; the range is 1 to {MAX_CHARACTERS:,}"
+        )
     drawings, fonts = draw_fonts([path for given in _as_list(X) for path in _font_files(given)], characters)
     if not drawings:
-        raise InputError(f"there is no usable font with any of the characters; give {BUNDLED!r} for those of the 'ocr' extra")
+        raise InputError(
+            f"no usable font has any of the characters; {BUNDLED!r} names those of the 'ocr' extra"
+        )
     if missing := [character for character in characters if Form(character) not in drawings]:
         warn(f"no font has {_some(missing)}")
     return drawings, fonts
@@ -247,7 +277,9 @@ def _draw(X: Any, y: Iterable[object] | None, characters: Sequence[str]) -> tupl
 
 def _font_files(given: object) -> list[Path]:
     if not isinstance(given, str | os.PathLike):
-        raise InputError(f"a font is given by its path, not as {type(given).__name__}; pictures need labels, y")
+        raise InputError(
+            f"a font is given by its path, not as {type(given).__name__}; pictures need labels, y"
+        )
     path = Path(given)
     if not path.exists():
         if str(path) == BUNDLED:
@@ -262,7 +294,11 @@ def _font_files(given: object) -> list[Path]:
 
 def _as_list(X: Any) -> list[Any]:
     """One path or picture stands for a list of one."""
-    is_picture = isinstance(X, np.ndarray) and X.dtype.kind in "biuf" and (X.ndim == 2 or (X.ndim == 3 and X.shape[2] <= 4))
+    is_picture = (
+        isinstance(X, np.ndarray)
+        and X.dtype.kind in "biuf"
+        and (X.ndim == 2 or (X.ndim == 3 and X.shape[2] <= 4))
+    )
     return [X] if is_picture or isinstance(X, str) or not isinstance(X, Iterable) else list(X)
 
 

@@ -46,7 +46,9 @@ class Samples:
     """(n, 4) as in `Placements`."""
 
 
-def draw_fonts(paths: Sequence[Path], characters: Sequence[str]) -> tuple[dict[Form, list[Drawing]], list[str]]:
+def draw_fonts(
+    paths: Sequence[Path], characters: Sequence[str]
+) -> tuple[dict[Form, list[Drawing]], list[str]]:
     """Every drawing of the characters' forms, and the names of the faces that gave some."""
     forms = forms_of(characters)
     drawings: dict[Form, list[Drawing]] = {form: [] for form in forms}
@@ -68,9 +70,13 @@ def draw_fonts(paths: Sequence[Path], characters: Sequence[str]) -> tuple[dict[F
 
 def _draw_file(path: Path, forms: Sequence[Form]) -> list[tuple[str, Drawings]]:
     try:
-        faces = [(" ".join(filter(None, face.getname())), draw_forms(face, forms)) for face in open_faces(path)]
+        faces = [
+            (" ".join(filter(None, face.getname())), draw_forms(face, forms)) for face in open_faces(path)
+        ]
     except (OSError, Image.DecompressionBombError) as error:
-        raise InputError(f"{path}: cannot be read as a font: {getattr(error, 'strerror', None) or error}") from error
+        raise InputError(
+            f"{path}: cannot be read as a font: {getattr(error, 'strerror', None) or error}"
+        ) from error
     return [(name, face) for name, face in faces if face.inks]
 
 
@@ -98,7 +104,9 @@ def draw_pictures(pictures: Iterable[PictureSource], labels: Iterable[object]) -
         ink = np.asarray(Image.fromarray(ink).resize(size.tolist(), Image.Resampling.BICUBIC))
         for form in forms_of([text]):
             if form.pose in (Pose.UPRIGHT, Pose.TURNED):
-                drawings[form] += [Drawing(turned, _BODY, at, 0.1) for turned, at in pose_ink(form, ink, *center)]
+                drawings[form] += [
+                    Drawing(turned, _BODY, at, 0.1) for turned, at in pose_ink(form, ink, *center)
+                ]
     return dict(drawings)
 
 
@@ -113,7 +121,9 @@ def make_samples(
         flat = [drawing for form in forms[chunk] for drawing in drawings[form]]
         picks, first = [], 0
         for form in forms[chunk]:
-            wanted = count * (1 if form.script == Script.KANJI or form.pose != Pose.UPRIGHT else _MORE_FOR_NON_KANJI)
+            wanted = count * (
+                1 if form.script == Script.KANJI or form.pose != Pose.UPRIGHT else _MORE_FOR_NON_KANJI
+            )
             available = len(drawings[form])
             picks.append(first + np.arange(max(wanted, available)) % available)
             first += available

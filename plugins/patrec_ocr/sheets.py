@@ -36,7 +36,9 @@ class Sheet:
 
     def picture_boxes(self, boxes: Integers) -> Integers:
         """The upright boxes in the picture that surround (n, 4) boxes of this sheet."""
-        corners = boxes[:, [[0, 1], [2, 1], [0, 3], [2, 3]]] @ self.to_picture[:, :2].T + self.to_picture[:, 2]
+        corners = (
+            boxes[:, [[0, 1], [2, 1], [0, 3], [2, 3]]] @ self.to_picture[:, :2].T + self.to_picture[:, 2]
+        )
         return np.hstack([np.floor(corners.min(axis=1)), np.ceil(corners.max(axis=1))]).astype(np.int64)
 
 
@@ -67,7 +69,8 @@ def _typical_body(blobs: Blobs) -> float:
     is_stroke = np.bincount(blobs.runs[:, 3], minlength=len(longer)) <= 1.5 * blobs.extents[:, 1]
     # A long blob that is no single stroke is a chain of characters that touch.
     sizes = np.where((longer < 1.5 * shorter) | (is_stroke & (longer < 25 * shorter)), longer, shorter)
-    counted = np.flatnonzero(sizes >= _SMALLEST_BODY)
+    is_dot = is_stroke & (longer < 2 * shorter) & (blobs.masses > 0.5 * shorter * longer)
+    counted = np.flatnonzero((sizes >= _SMALLEST_BODY) & ~is_dot)
     if not len(counted):
         return 0.0
     counted = counted[np.argsort(sizes[counted])]

@@ -11,13 +11,17 @@ from patrec_ocr.characters import HANGING, SMALL_KANA, Form, fold_width
 from patrec_ocr.fonts import open_face
 
 
-def typeset(lines: Sequence[str], font: Path, em: int, *, vertical: bool = False, leading: float = 1.6) -> Image.Image:
+def typeset(
+    lines: Sequence[str], font: Path, em: int, *, vertical: bool = False, leading: float = 1.6
+) -> Image.Image:
     """A grey page with margins of two ems. em: pixels. leading: ems from one line to the next."""
     # Drawing large and reducing puts edges between pixels, as a scanner does.
     factor = -(-64 // em)
     size = em * factor
     face = open_face(font, size)
-    longest = max(sum(_advance(face, c) for c in line) if vertical else face.getlength(line) for line in lines)
+    longest = max(
+        sum(_advance(face, c) for c in line) if vertical else face.getlength(line) for line in lines
+    )
     along, across = round(longest + 4 * size), round((leading * (len(lines) - 1) + 5) * size)
     page = Image.new("L", (across, along) if vertical else (along, across), 255)
     for number, line in enumerate(lines):
@@ -36,7 +40,11 @@ def _advance(face: ImageFont.FreeTypeFont, character: str) -> float:
 def _set_column(page: Image.Image, line: str, face: ImageFont.FreeTypeFont, left: int) -> None:
     size, top = round(face.size), 2 * face.size
     # Where Pillow has a text shaper, the font's own vertical forms are used.
-    shaped = face.font_variant() if not features.check("raqm") else ImageFont.truetype(face.path, size, layout_engine=ImageFont.Layout.RAQM)
+    shaped = (
+        face.font_variant()
+        if not features.check("raqm")
+        else ImageFont.truetype(face.path, size, layout_engine=ImageFont.Layout.RAQM)
+    )
     for character in line:
         cell = Image.new("L", (size, size))
         draw = ImageDraw.Draw(cell)

@@ -8,8 +8,9 @@ from patrec_ocr.glyphs import INKED, WORKING_BODY, Glyphs, ink_box, sampling_mat
 from patrec_ocr.ink import PAPER
 
 _MARGIN = 5
+_PATCH = 5
 # The columns of the table of treatments.
-_BODY, _WIDEN, _THICKEN, _SOFTNESS, _HARDNESS, _NOISE, _FADING, _BENDS = range(8)
+_BODY, _WIDEN, _THICKEN, _SOFTNESS, _HARDNESS, _NOISE, _FADING, _MOTTLE, _BENDS = range(9)
 
 
 def vary(glyphs: Glyphs, bodies: Floats | float, random: np.random.Generator) -> Glyphs:
@@ -29,7 +30,8 @@ def vary(glyphs: Glyphs, bodies: Floats | float, random: np.random.Generator) ->
     treatments[:, _HARDNESS] = np.where(copied, random.uniform(1.3, 4, n), 1)
     treatments[:, _NOISE] = 0.07 * random.random(n) ** 2
     treatments[:, _FADING] = 0.7 * random.random(n) ** 2
-    treatments[:, _BENDS:] = random.normal(0, 0.012, (n, 12))
+    treatments[:, _MOTTLE] = np.where(random.random(n) < 0.3, random.uniform(0.1, 0.45, n), 0)
+    treatments[:, _BENDS:] = random.normal(0, 0.015, (n, 12))
     noise = random.standard_normal(1 << 14, np.float32)
 
     extents = glyphs.boxes[:, 2:] - glyphs.boxes[:, :2] + 2 * _MARGIN
@@ -57,6 +59,8 @@ def _vary(
         treatment, box = treatments[n], boxes[n]
         ink = _bend(source, drawn[n], treatment[_BENDS:], treatment[_FADING])
         ink = _reweigh(_reweigh(ink, 0, 1, treatment[_WIDEN]), 1, 0, treatment[_THICKEN])
+        if treatment[_MOTTLE]:
+            _mottle(ink, treatment[_MOTTLE], noise, 97 * n)
         step = bodies[n] / treatment[_BODY]
         height, width = int(ink.shape[0] / step) + 1, int(ink.shape[1] / step) + 1
         ink = _resample(ink, height, width, step, treatment[_SOFTNESS])
@@ -120,6 +124,18 @@ def _resample(ink: Floats, height: int, width: int, step: float, softness: float
         edges[i] = i * step
     to_rows = sampling_matrix(edges[: height + 1], ink.shape[0], softness)
     return np.dot(np.dot(to_rows, ink), sampling_matrix(edges[: width + 1], ink.shape[1], softness).T)
+
+
+@kernel
+def _mottle(ink: Floats, strength: float, noise: Floats, start: int) -> None:
+    """Ink some patches more than others, as worn type does, so that thin strokes break."""
+    coarse = np.empty((ink.shape[0] // _PATCH + 2, ink.shape[1] // _PATCH + 2), np.float32)
+    for i in range(coarse.size):
+        coarse.flat[i] = noise[(start + i) % len(noise)]
+    field = _resample(coarse, ink.shape[0], ink.shape[1], 1 / _PATCH, 1.0)
+    for y in range(ink.shape[0]):
+        for x in range(ink.shape[1]):
+            ink[y, x] = min(255.0, max(0.0, ink[y, x] * (1 + strength * field[y, x])))
 
 
 @kernel

@@ -1,0 +1,116 @@
+"""Files as people save them read like the plain page; bad ones are named."""
+
+import struct
+import zlib
+
+import numpy as np
+import pytest
+from PIL import Image, ImageOps
+
+from patrec.errors import InputError
+from patrec_ocr.pictures import read_pictures
+from patrec_ocr.typesetting import typeset
+
+
+def transparent(page, shade):
+    picture = Image.new("RGBA", page.size, (shade, shade, shade))
+    picture.putalpha(ImageOps.invert(page))
+    return picture
+
+
+def rotated(page):
+    picture = page.transpose(Image.Transpose.ROTATE_90)
+    picture.getexif()[0x0112] = 6
+    return picture
+
+
+def palette_with_clear_paper(page):
+    picture = page.point(lambda level: level < 128).convert("P")
+    picture.putpalette([0, 0, 0, 0, 0, 0])
+    picture.info["transparency"] = 0
+    return picture
+
+
+SAVED = {
+    "black on nothing.png": lambda page: transparent(page, 0),
+    "white on nothing.png": lambda page: transparent(page, 255),
+    "clear palette.png": palette_with_clear_paper,
+    "light on dark.png": lambda page: ImageOps.colorize(page, "yellow", "navy"),
+    "rotated.jpg": rotated,
+    "rotated.png": rotated,
+    "rotated.tif": rotated,
+    "sixteen.png": lambda page: Image.fromarray(np.asarray(page).astype(np.uint16) * 200 + 5000),
+    "twelve.tif": lambda page: Image.fromarray(np.asarray(page).astype(np.uint16) * 16),
+    "float.tif": lambda page: Image.fromarray(np.asarray(page, np.float32) / 255),
+    "cmyk.jpg": lambda page: page.convert("CMYK"),
+    "cmyk.tif": lambda page: page.convert("CMYK"),
+    "一 ビット.tif": lambda page: page.convert("1", dither=Image.Dither.NONE),
+}
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_kinds_of_file(model, page, text, tmp_path, name):
+    picture = SAVED[name](page)
+    picture.save(tmp_path / name, exif=picture.getexif())
+    [result] = model.read(tmp_path / name)
+    assert result.text == text
+    assert (result.width, result.height) == page.size
+
+
+def test_arrays_are_read_and_left_alone(model, page, text):
+    gray = np.asarray(page)
+    arrays = [gray, np.asfortranarray(gray), gray / 255, gray > 127, np.dstack([gray] * 3), gray[:, :, None]]
+    assert model.predict(arrays) == [text] * len(arrays)
+    assert model.predict(gray) == model.predict(page) == [text]
+    assert np.array_equal(arrays[1], page)
+
+
+@pytest.mark.parametrize("name", ["pages.tif", "pages.pdf"])
+def test_several_pages(model, fonts, lines, tmp_path, name):
+    pytest.importorskip("pypdfium2")
+    first, last = (typeset([line], fonts[0], 40) for line in lines[:2])
+    more = [Image.new("L", (200, 200), 255), last]
+    first.save(tmp_path / name, save_all=True, append_images=more, resolution=300)
+    assert [(page.number, page.text) for page in model.read(tmp_path / name)] == [
+        (1, lines[0]),
+        (2, ""),
+        (3, lines[1]),
+    ]
+    assert model.predict([tmp_path / name]) == [f"{lines[0]}\f\f{lines[1]}"]
+
+
+@pytest.mark.parametrize("side", [9000, 10_000, 100_000])
+def test_a_huge_picture_is_refused_by_its_header(tmp_path, side, recwarn):
+    def chunk(content):
+        return struct.pack(">I", len(content) - 4) + content + struct.pack(">I", zlib.crc32(content))
+
+    header = chunk(b"IHDR" + struct.pack(">IIBBBBB", side, side, 8, 0, 0, 0, 0))
+    (tmp_path / "huge.png").write_bytes(b"\x89PNG\r\n\x1a\n" + header + chunk(b"IDAT"))
+    with pytest.raises(InputError, match=r"huge\.png.*80,000,000 pixels"):
+        list(read_pictures(tmp_path / "huge.png"))
+    assert not recwarn
+
+
+def test_a_huge_pdf_page_is_refused(tmp_path):
+    pytest.importorskip("pypdfium2")
+    Image.new("L", (100, 100)).save(tmp_path / "poster.pdf", resolution=1)
+    with pytest.raises(InputError, match=r"poster\.pdf, page 1.*80,000,000 pixels"):
+        list(read_pictures(tmp_path / "poster.pdf"))
+
+
+@pytest.mark.parametrize("suffix", ["png", "jpg", "tif", "pdf"])
+@pytest.mark.parametrize("kept", [0, 0.01, 0.5])
+def test_a_file_cut_short_is_named(page, tmp_path, suffix, kept):
+    path = tmp_path / f"short.{suffix}"
+    page.save(path)
+    path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
+    with pytest.raises(InputError, match=rf"short\.{suffix}"):
+        list(read_pictures(path))
+
+
+@pytest.mark.parametrize(
+    "array", [np.zeros(5), np.zeros((0, 4)), np.full((4, 4), np.nan), np.zeros((4, 4, 7)), None]
+)
+def test_bad_arrays(array):
+    with pytest.raises(InputError, match="picture"):
+        list(read_pictures(array))
