@@ -32,9 +32,13 @@ def add_byte_products(_: Any, totals: Any, unsigned: Any, signed: Any) -> Any:
             return call(builder, f"llvm.x86.avx512.vpdpbusd.{8 * REGISTER_BYTES}", _INTS, total, left, right)
         left, right = builder.bitcast(left, _BYTES), builder.bitcast(right, _BYTES)
         if AVX2:
-            pairs = call(builder, _X86.format("pmaddubs.w" if AVX512 else "pmadd.ub.sw"), _SHORTS, left, right)
+            pairs = call(
+                builder, _X86.format("pmaddubs.w" if AVX512 else "pmadd.ub.sw"), _SHORTS, left, right
+            )
             ones = _SHORTS([1] * _SHORTS.count)
-            return builder.add(total, call(builder, _X86.format("pmaddw.d" if AVX512 else "pmadd.wd"), _INTS, pairs, ones))
+            return builder.add(
+                total, call(builder, _X86.format("pmaddw.d" if AVX512 else "pmadd.wd"), _INTS, pairs, ones)
+            )
         wide = ir.VectorType(INT32, REGISTER_BYTES)
         products = builder.mul(builder.zext(left, wide), builder.sext(right, wide))
         return builder.add(total, _sums_of(builder, products, 4))
@@ -54,7 +58,9 @@ def subtract_byte_distances(_: Any, totals: Any, words: Any, word: Any) -> Any:
         left, right = builder.bitcast(left, _BYTES), builder.bitcast(right, _BYTES)
         if AVX2:
             return builder.sub(total, call(builder, _X86.format("psad.bw"), _LONGS, left, right))
-        gaps = builder.sub(*(call(builder, f"llvm.{end}.{{}}", _BYTES, left, right) for end in ("umax", "umin")))
+        gaps = builder.sub(
+            *(call(builder, f"llvm.{end}.{{}}", _BYTES, left, right) for end in ("umax", "umin"))
+        )
         sums = _sums_of(builder, builder.zext(gaps, ir.VectorType(ir.IntType(16), REGISTER_BYTES)), 8)
         return builder.sub(total, builder.zext(sums, _LONGS))
 
@@ -74,4 +80,6 @@ def _by_register(operation: Callable[..., Any], count: int) -> Callable[..., Any
 
 def _sums_of(builder: Any, vector: Any, run: int) -> Any:
     """The sum of each run of neighbouring lanes."""
-    return reduce(builder.add, (pick(builder, vector, range(start, vector.type.count, run)) for start in range(run)))
+    return reduce(
+        builder.add, (pick(builder, vector, range(start, vector.type.count, run)) for start in range(run))
+    )

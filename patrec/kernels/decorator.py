@@ -46,3 +46,13 @@ def kernel(
         return cast(F, compiled)
 
     return decorate if function is None else decorate(function)
+
+
+def specialize(function: F, *arguments: object) -> F:
+    """A kernel compiled for the types of these arguments, which later calls must have: they are not checked.
+
+    That saves working the types out on every call, which takes many microseconds for tuples of arrays.
+    """
+    if numba.config.DISABLE_JIT:
+        return function
+    return cast(Any, function).compile(tuple(map(numba.typeof, arguments)))

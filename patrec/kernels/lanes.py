@@ -28,7 +28,11 @@ _operation: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic(prefe
 
 
 def _is_flat(array: Any, count: Any = None) -> bool:
-    return isinstance(array, types.Array) and array.layout == "C" and isinstance(count, types.IntegerLiteral | None)
+    return (
+        isinstance(array, types.Array)
+        and array.layout == "C"
+        and isinstance(count, types.IntegerLiteral | None)
+    )
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any, vector: Any) -> Any:
@@ -75,7 +79,9 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
         return None
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, array, values[0], values[1], values[2].type), align=1)
+        builder.store(
+            values[2], _address(context, builder, array, values[0], values[1], values[2].type), align=1
+        )
 
     return types.none(array, types.intp, lanes), generate
 
@@ -110,7 +116,9 @@ def convert(_: Any, lanes: Any, dtype: Any) -> Any:
 @_operation
 def reinterpret(_: Any, lanes: Any, dtype: Any) -> Any:
     """The same bits as another type."""
-    result = LanesType(dtype.instance_type, lanes.count * lanes.dtype.bitwidth // dtype.instance_type.bitwidth)
+    result = LanesType(
+        dtype.instance_type, lanes.count * lanes.dtype.bitwidth // dtype.instance_type.bitwidth
+    )
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return builder.bitcast(values[0], context.get_value_type(result))
@@ -206,7 +214,9 @@ def any_at_least(_: Any, lanes: Any, floor: Any) -> Any:
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         count = 8 * REGISTER_BYTES // lanes.dtype.bitwidth
-        top = _folded(builder, values[0], count, lambda low, high: _extreme(builder, lanes.dtype, ">", low, high))
+        top = _folded(
+            builder, values[0], count, lambda low, high: _extreme(builder, lanes.dtype, ">", low, high)
+        )
         reached = compare(builder, lanes.dtype, ">=", top, repeat(builder, values[1], top.type.count))
         return call(builder, "llvm.vector.reduce.or.{}", ir.IntType(1), reached)
 

@@ -23,7 +23,9 @@ class LanesType(types.Type):
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: LanesType) -> None:
-        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), lanes.count))
+        super().__init__(
+            manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), lanes.count)
+        )
 
 
 def call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
@@ -31,7 +33,9 @@ def call(builder: Any, name: str, result: Any, *operands: Any) -> Any:
     first = operands[0].type
     suffix = f"v{first.count}{first.element.intrinsic_name}" if isinstance(first, ir.VectorType) else ""
     function = ir.FunctionType(result, [operand.type for operand in operands])
-    return builder.call(cgutils.get_or_insert_function(builder.module, function, name.format(suffix)), operands)
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, function, name.format(suffix)), operands
+    )
 
 
 def pick(builder: Any, vector: Any, places: Sequence[int], second: Any = None) -> Any:
@@ -41,7 +45,9 @@ def pick(builder: Any, vector: Any, places: Sequence[int], second: Any = None) -
 
 
 def split(builder: Any, vector: Any, count: int) -> list[Any]:
-    return [pick(builder, vector, range(start, start + count)) for start in range(0, vector.type.count, count)]
+    return [
+        pick(builder, vector, range(start, start + count)) for start in range(0, vector.type.count, count)
+    ]
 
 
 def join(builder: Any, parts: list[Any]) -> Any:
@@ -52,7 +58,9 @@ def join(builder: Any, parts: list[Any]) -> Any:
 
 
 def repeat(builder: Any, scalar: Any, count: int) -> Any:
-    single = builder.insert_element(ir.Constant(ir.VectorType(scalar.type, 1), ir.Undefined), scalar, INT32(0))
+    single = builder.insert_element(
+        ir.Constant(ir.VectorType(scalar.type, 1), ir.Undefined), scalar, INT32(0)
+    )
     return pick(builder, single, [0] * count)
 
 
@@ -68,7 +76,9 @@ def widened(context: Any, builder: Any, kinds: Sequence[Any], values: Sequence[A
     lanes = common_type(*kinds)
     assert lanes is not None
     return [
-        value if kind == lanes else repeat(builder, context.cast(builder, value, kind, lanes.dtype), lanes.count)
+        value
+        if kind == lanes
+        else repeat(builder, context.cast(builder, value, kind, lanes.dtype), lanes.count)
         for kind, value in zip(kinds, values, strict=True)
     ]
 
@@ -95,7 +105,9 @@ def _define(function: Any, operation: str) -> None:
         left, right = widened(context, builder, typed.args, operands)
         if is_relation:
             return compare(builder, lanes.dtype, operation, left, right)
-        return getattr(builder, f"f{operation}" if isinstance(lanes.dtype, types.Float) else operation)(left, right)
+        return getattr(builder, f"f{operation}" if isinstance(lanes.dtype, types.Float) else operation)(
+            left, right
+        )
 
     for pair in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
         lower_builtin(function, *pair)(generate)

@@ -69,7 +69,7 @@ class Request(NamedTuple):
     """(M,) if the results must come from distinct groups, or empty."""
 
 
-_NO_MASK, _NO_GROUPS = np.empty(0, bool), np.empty(0, np.int32)
+NO_MASK, NO_GROUPS = np.empty(0, bool), np.empty(0, np.int32)
 
 
 def check_request(
@@ -89,7 +89,7 @@ def check_request(
         raise InputError(f"the number of results must be a whole number from 1 up, not {n_best!r}")
     if pooled is not None and pooled not in get_args(Pooling):
         raise InputError(f"pooled must be 'bound', 'partial' or None, not {pooled!r}")
-    marked, groups = _NO_MASK, _NO_GROUPS
+    marked, groups = NO_MASK, NO_GROUPS
     if mask is not None:
         marked = np.array(mask)
         expect_array("mask", marked, (available,), kind="b")

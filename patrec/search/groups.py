@@ -33,7 +33,9 @@ def score_groups_by_search(search: SearchStrategy, X: ArrayLike, combine: Combin
         return score_groups_by_table(search, X, combine)
     found = search.search(X, int(groups.max()) + 1, distinct=True)
     by_group = np.argsort(groups[found.indices], axis=1)
-    return GroupScores(*(np.take_along_axis(array, by_group, axis=1) for array in (found.scores, found.indices)))
+    return GroupScores(
+        *(np.take_along_axis(array, by_group, axis=1) for array in (found.scores, found.indices))
+    )
 
 
 def score_groups_by_table(search: SearchStrategy, X: ArrayLike, combine: Combine) -> GroupScores:

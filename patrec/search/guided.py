@@ -67,9 +67,13 @@ class GuidedSearch(ChunkedSearch):
             constants=constants,
             cells=np.array(cells.reshape(n_items, -1), np.int32, order="C"),
             n_cells=int(cells.max()) + 1,
-            floors=np.empty(0) if limits.floors is None else checked_table(self.cutoff_, limits.floors, (n_items,)),
+            floors=np.empty(0)
+            if limits.floors is None
+            else checked_table(self.cutoff_, limits.floors, (n_items,)),
             with_estimate=bool(limits.with_estimate),
-            widths=np.empty(0) if limits.widths is None else checked_table(self.cutoff_, limits.widths, (width,)),
+            widths=np.empty(0)
+            if limits.widths is None
+            else checked_table(self.cutoff_, limits.widths, (width,)),
             step=min(int(self.step), width),
             tolerance=1e-6 * float(np.abs(constants[np.isfinite(constants)]).max(initial=0)),
         )
@@ -101,7 +105,9 @@ class GuidedSearch(ChunkedSearch):
             return np.zeros((1, X.shape[1], 1))
         tails = np.asarray(self.bound_.tails(self.source_, X))
         n_cells = max(self._guide.n_cells, tails.shape[-1] if tails.ndim else 0)
-        return checked_table(self.bound_, tails, (1 if tails.shape[:1] == (1,) else len(X), X.shape[1], n_cells))
+        return checked_table(
+            self.bound_, tails, (1 if tails.shape[:1] == (1,) else len(X), X.shape[1], n_cells)
+        )
 
     def _sums(self, X: Array) -> Floats:
         """A source in plain NumPy scores all items at once, and the kernel looks up what it would have computed."""
@@ -115,7 +121,9 @@ class GuidedSearch(ChunkedSearch):
 
     def _describe(self, name: str) -> dict[str, Any]:
         fused = len(self._guide.items.centers) > 0
-        parts = {key: part.describe() for key, part in (("bound", self.bound_), ("cutoff", self.cutoff_)) if part}
+        parts = {
+            key: part.describe() for key, part in (("bound", self.bound_), ("cutoff", self.cutoff_)) if part
+        }
         return {
             "path": f"fused {name} kernel" if fused else f"{name} kernel, on the source's own tables",
             "exact": self._is_admissible and self.cutoff_ is None,

@@ -34,7 +34,9 @@ def partial_score(items: Items, item: int, x: Floats, start: int, stop: int) -> 
     first = item * len(x)
     cost = splat(0.0, 8)
     for k in range(start, stop, 8):
-        gap = load_some(x, k, stop - k, 8) - convert(load_some(items.centers, first + k, stop - k, 8), np.float64)
+        gap = load_some(x, k, stop - k, 8) - convert(
+            load_some(items.centers, first + k, stop - k, 8), np.float64
+        )
         if items.term == ABSOLUTE:
             cost = cost + absolute(gap)
         elif items.term == SQUARED:

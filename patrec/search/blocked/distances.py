@@ -11,9 +11,9 @@ import numpy as np
 from patrec.arrays import Floats, Integers
 from patrec.kernels import kernel
 from patrec.kernels.byte_lanes import subtract_byte_distances
-from patrec.kernels.lanes import Lanes, any_at_least, convert, load, splat
+from patrec.kernels.lanes import Lanes, any_at_least, convert, load, reinterpret, splat
 from patrec.kernels.machine import BLOCK_BYTES
-from patrec.search.blocked.scan import Codes, Filter, aligned_zeros, in_blocks
+from patrec.search.blocked.scan import Codes, Filter, aligned_empty, in_blocks
 from patrec.search.blocked.tree import Profile, n_places, slabs
 from patrec.search.terms import Items
 
@@ -21,6 +21,10 @@ LANES = BLOCK_BYTES // 8
 
 _MAX_DIMENSIONS = 1 << 16
 """So that float32 holds every sum exactly."""
+_ZERO = 1 << 30
+_START = -(1 << 63) + _ZERO
+"""Sums count down from `_ZERO` in their low halves, under high halves that lose every comparison. So they
+can be compared as int32, which is quicker than as int64."""
 
 
 class DistanceLayout(NamedTuple):
@@ -46,7 +50,7 @@ def lay_out(items: Items, order: Integers, profile: Profile) -> DistanceLayout |
         whole_numbers = reach <= 255 and not (items.centers[:: max(1, len(order) // 512)] % 1).any()
         step = 1.0 if whole_numbers else max(reach / 255, 1e-200)
     n_words = -(-len(dimensions) // 8)
-    words = aligned_zeros((n_places(order) // LANES, n_words, LANES), np.int64)
+    words = aligned_empty((n_places(order) // LANES, n_words, LANES), np.int64)
     for places, members in slabs(order, len(dimensions)):
         levels = items.centers[members][:, dimensions]
         if not is_bytes:
@@ -65,7 +69,7 @@ def encode(layout: DistanceLayout, X: Floats) -> Codes:
     rounded, offsets = np.zeros((n, 8 * layout.words.shape[1]), np.uint8), np.empty(n)
     inverse = 1 / layout.step
     for row in range(n):
-        error, outside = layout.roughest + 1e-9 * width, 0.0
+        error, outside = layout.roughest + 1e-4 * width, 0.0
         for k in range(width):
             exact = (X[row, layout.dimensions[k]] - layout.lowest[k]) * inverse
             inside = min(max(exact, 0.0), 255.0)
@@ -78,7 +82,7 @@ def encode(layout: DistanceLayout, X: Floats) -> Codes:
 
 @kernel(inline=True, allocates=False)
 def _begin(layout: DistanceLayout, block: int, codes: Codes, row: int) -> Lanes:
-    return splat(np.int64(0), LANES)
+    return splat(_START, LANES)
 
 
 @kernel(inline=True, allocates=False)
@@ -87,13 +91,13 @@ def _add(sums: Lanes, layout: DistanceLayout, index: int, word: int) -> Lanes:
 
 
 @kernel(inline=True, allocates=False)
-def _alive(sums: Lanes, floor: float) -> bool:
-    return any_at_least(sums, np.int64(min(max(floor, np.float32(-1e9)), np.float32(1))))
+def _finish(sums: Lanes, layout: DistanceLayout, block: int, codes: Codes, row: int) -> Lanes:
+    return convert(convert(sums, np.int32) - _ZERO, np.float32)
 
 
 @kernel(inline=True, allocates=False)
-def _finish(sums: Lanes, layout: DistanceLayout, block: int, codes: Codes, row: int) -> Lanes:
-    return convert(convert(sums, np.int32), np.float32)
+def _reaches(sums: Lanes, layout: DistanceLayout, block: int, codes: Codes, row: int, floor: float) -> bool:
+    return any_at_least(reinterpret(sums, np.int32), _ZERO + np.int32(min(max(floor, -1e9), 1.0)))
 
 
-FILTER = Filter("byte distances", LANES, 4, lay_out, encode, _begin, _add, _alive, _finish)
+FILTER = Filter("byte distances", LANES, 4, lay_out, encode, _begin, _add, _finish, _reaches)

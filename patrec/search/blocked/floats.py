@@ -8,7 +8,7 @@ from patrec.arrays import Floats, Integers
 from patrec.kernels import kernel
 from patrec.kernels.lanes import Lanes, absolute, any_at_least, load, multiply_add
 from patrec.kernels.machine import BLOCK_BYTES
-from patrec.search.blocked.scan import Codes, Filter, aligned_zeros, in_blocks
+from patrec.search.blocked.scan import Codes, Filter, aligned_empty, in_blocks
 from patrec.search.blocked.tree import Profile, n_places, slabs
 from patrec.search.terms import ABSOLUTE, SQUARED, WEIGHTED, Items
 
@@ -44,10 +44,17 @@ def lay_out(items: Items, order: Integers, profile: Profile) -> FloatLayout | No
     if weighted:
         scale, base, unit = profile.stretch[dimensions], max(items.constants.max(), -1e300), 1.0
     else:
-        reach = max(float(items.centers.max()) - middle.min(), middle.max() - float(items.centers.min()), 1e-100)
-        scale, base, unit = np.full(len(middle), 1 / reach), 0.0, reach if items.term == ABSOLUTE else reach**2
-    words = aligned_zeros((n_places(order) // LANES, len(middle), 1 + weighted, LANES), np.float32)
-    constants, steepest = aligned_zeros((n_places(order),), np.float32), np.ones(len(middle))
+        reach = max(
+            float(items.centers.max()) - middle.min(), middle.max() - float(items.centers.min()), 1e-100
+        )
+        scale, base, unit = (
+            np.full(len(middle), 1 / reach),
+            0.0,
+            reach if items.term == ABSOLUTE else reach**2,
+        )
+    words = aligned_empty((n_places(order) // LANES, len(middle), 1 + weighted, LANES), np.float32)
+    constants, steepest = aligned_empty((n_places(order),), np.float32), np.ones(len(middle))
+    constants[:] = 0
     for places, members in slabs(order, len(middle)):
         centers = (items.centers[members][:, dimensions] - middle) * scale
         rows = centers[:, :, None]
@@ -60,7 +67,9 @@ def lay_out(items: Items, order: Integers, profile: Profile) -> FloatLayout | No
             with np.errstate(over="ignore"):
                 constants[places] = items.constants[members] - base
         words[places.start // LANES : places.stop // LANES] = in_blocks(rows, LANES)
-    return FloatLayout(words, constants, dimensions, middle, scale, steepest, float(base), float(unit), items.term)
+    return FloatLayout(
+        words, constants, dimensions, middle, scale, steepest, float(base), float(unit), items.term
+    )
 
 
 @kernel
@@ -79,7 +88,9 @@ def encode(layout: FloatLayout, X: Floats) -> Codes:
             errors += error if layout.term == ABSOLUTE else 1e5 * error * error
             largest = max(largest, abs(value))
         offsets[row] = layout.base + layout.unit * errors if largest <= _LIMIT else np.inf
-    return Codes(words, offsets, layout.unit * max(1 - share, 1e-9), np.empty(0, np.int32), np.empty(0, np.float32))
+    return Codes(
+        words, offsets, layout.unit * max(1 - share, 1e-9), np.empty(0, np.int32), np.empty(0, np.float32)
+    )
 
 
 @kernel(inline=True, allocates=False)
@@ -106,16 +117,16 @@ def _add_weighted(sums: Lanes, layout: FloatLayout, index: int, word: float) -> 
 
 
 @kernel(inline=True, allocates=False)
-def _alive(sums: Lanes, floor: float) -> bool:
-    return any_at_least(sums, floor)
-
-
-@kernel(inline=True, allocates=False)
 def _finish(sums: Lanes, layout: FloatLayout, block: int, codes: Codes, row: int) -> Lanes:
     return sums
 
 
+@kernel(inline=True, allocates=False)
+def _reaches(sums: Lanes, layout: FloatLayout, block: int, codes: Codes, row: int, floor: float) -> bool:
+    return any_at_least(sums, floor)
+
+
 FILTERS = {
-    term: Filter("float32 differences", LANES, 8, lay_out, encode, _begin, add, _alive, _finish)
+    term: Filter("float32 differences", LANES, 8, lay_out, encode, _begin, add, _finish, _reaches)
     for term, add in ((SQUARED, _add_squared), (ABSOLUTE, _add_absolute), (WEIGHTED, _add_weighted))
 }

@@ -14,7 +14,7 @@ from patrec.arrays import Array, Booleans, Floats, Integers
 from patrec.kernels import kernel
 from patrec.kernels.lanes import Lanes, convert, load, maximum, multiply_add, reinterpret, splat, store, where
 from patrec.search.blocked import floats
-from patrec.search.blocked.scan import TILE, Filter, scanner
+from patrec.search.blocked.scan import TILE, Codes, Filter, aligned_empty, block_scanner, tile_of
 from patrec.search.blocked.tree import NODE, n_places, profile_of
 from patrec.search.terms import Items
 
@@ -62,7 +62,8 @@ def score_mixtures(mixtures: Mixtures, X: Array, add: bool, scores: Floats, indi
     """Fill in (n, G) scores and best items, and mark the inputs that are out of float32's range."""
     layout = mixtures.layout
     codes = floats.encode(layout, X.astype(np.float64, copy=False))
-    table = np.empty((min(len(X), ROWS), n_places(mixtures.order)), np.float32)
+    # A little more than whole nodes, since rows a power of two apart would share their cache sets.
+    table = aligned_empty((min(len(X), ROWS), n_places(mixtures.order) + _BAND), np.float32)
     totals = np.empty(scores.shape, np.float32)
     _scorer(floats.FILTERS[layout.term])(mixtures, codes, add, table, scores, indices, totals)
     if add:
@@ -84,7 +85,13 @@ def _exp(x: Lanes) -> Lanes:
 
 @kernel(allocates=False)
 def _combine(
-    mixtures: Mixtures, values: Floats, add: bool, scores: Floats, indices: Integers, totals: Floats, scratch: Floats
+    mixtures: Mixtures,
+    values: Floats,
+    add: bool,
+    scores: Floats,
+    indices: Integers,
+    totals: Floats,
+    scratch: Floats,
 ) -> None:
     """From one input's values to its groups' best scores, best items and sums of `exp(score - best)`."""
     layout = mixtures.layout
@@ -109,26 +116,32 @@ def _combine(
 
 @cache
 def _scorer(filter: Filter) -> Callable[..., None]:
-    scan = scanner(filter._replace(run=1 << 30), True)
+    scan, lanes = block_scanner(filter._replace(run=0), True), filter.lanes
 
     @kernel
     def score(
-        mixtures: Mixtures, codes: floats.Codes, add: bool, table: Floats, scores: Floats, indices: Integers,
+        mixtures: Mixtures,
+        codes: Codes,
+        add: bool,
+        table: Floats,
+        scores: Floats,
+        indices: Integers,
         totals: Floats,
     ) -> None:
-        floors, values = np.full(len(scores), -np.inf, np.float32), np.zeros(TILE * NODE, np.float32)
+        every_row, scratch = np.empty(len(scores), np.uint32), np.empty(3 * _BAND, np.float32)
+        for row in range(len(scores)):
+            every_row[row] = row
         for first in range(0, len(scores), ROWS):
             stop = min(first + ROWS, len(scores))
-            for node in range(table.shape[1] // NODE):
-                size = min(NODE, len(mixtures.order) - node * NODE)
+            for at in range(0, len(mixtures.order), lanes):
                 for row in range(first, stop, TILE):
-                    a, last = np.uint32(row), np.uint32(stop - 1)
-                    rows = (a, np.uint32(min(row + 1, last)), np.uint32(min(row + 2, last)), np.uint32(min(row + 3, last)))
-                    scan(mixtures.layout, node, size, codes, rows, floors, values)
-                    for slot in range(min(TILE, stop - row)):
-                        for at in range(0, NODE, 64):
-                            store(table[row + slot - first], node * NODE + at, load(values, slot * NODE + at, 64))
+                    rows = tile_of(every_row, row, stop)
+                    a, b, c, d, _ = scan(mixtures.layout, at // lanes, codes, rows, (0.0, 0.0, 0.0, 0.0))
+                    store(table, (rows[0] - first) * table.shape[1] + at, a)
+                    store(table, (rows[1] - first) * table.shape[1] + at, b)
+                    store(table, (rows[2] - first) * table.shape[1] + at, c)
+                    store(table, (rows[3] - first) * table.shape[1] + at, d)
             for row in range(first, stop):
-                _combine(mixtures, table[row - first], add, scores[row], indices[row], totals[row], values)
+                _combine(mixtures, table[row - first], add, scores[row], indices[row], totals[row], scratch)
 
     return score

@@ -13,9 +13,9 @@ import numpy as np
 from patrec.arrays import Floats, Integers
 from patrec.kernels import kernel
 from patrec.kernels.byte_lanes import add_byte_products
-from patrec.kernels.lanes import Lanes, convert, load, multiply_add, splat
+from patrec.kernels.lanes import Lanes, any_at_least, convert, load, multiply_add, splat
 from patrec.kernels.machine import BLOCK_BYTES, SIGNED_BYTE_LIMIT
-from patrec.search.blocked.scan import Codes, Filter, aligned_zeros, in_blocks
+from patrec.search.blocked.scan import Codes, Filter, aligned_empty, in_blocks
 from patrec.search.blocked.tree import Profile, n_places, slabs
 from patrec.search.terms import WEIGHTED, Items
 
@@ -54,8 +54,8 @@ def lay_out(items: Items, order: Integers, profile: Profile) -> ProductLayout | 
     if balance.size > _MAX_FEATURES:
         return None
     n_words = -(-balance.size // 4)
-    words = aligned_zeros((n_places(order) // LANES, n_words, LANES), np.int32)
-    steps, constants = (aligned_zeros((n_places(order),), np.float32) for _ in range(2))
+    words = aligned_empty((n_places(order) // LANES, n_words, LANES), np.int32)
+    steps, constants = (aligned_empty((n_places(order),), np.float32) for _ in range(2))
     longest = roughest = 0.0
     for places, members in slabs(order, balance.size):
         with np.errstate(all="ignore"):  # what overflows is refused below
@@ -73,7 +73,9 @@ def lay_out(items: Items, order: Integers, profile: Profile) -> ProductLayout | 
         longest = max(longest, _longest(coefficients))
         roughest = max(roughest, _longest(whole - 128 - coefficients))
         words[places.start // LANES : places.stop // LANES] = in_blocks(rounded.view(np.int32), LANES)
-    return ProductLayout(words, steps, constants, profile.middle, scale, balance, shared, longest, roughest, unit)
+    return ProductLayout(
+        words, steps, constants, profile.middle, scale, balance, shared, longest, roughest, unit
+    )
 
 
 def _longest(rows: Floats) -> float:
@@ -152,15 +154,14 @@ def _add(sums: Lanes, layout: ProductLayout, index: int, word: int) -> Lanes:
 
 
 @kernel(inline=True, allocates=False)
-def _alive(sums: Lanes, floor: float) -> bool:
-    """Products have either sign, so a partial sum says nothing."""
-    return True
-
-
-@kernel(inline=True, allocates=False)
 def _finish(sums: Lanes, layout: ProductLayout, block: int, codes: Codes, row: int) -> Lanes:
     products = convert(sums, np.float32) * load(layout.steps, block * LANES, LANES)
     return multiply_add(products, codes.gains[row], load(layout.constants, block * LANES, LANES))
 
 
-FILTER = Filter("byte products", LANES, _MAX_FEATURES, lay_out, encode, _begin, _add, _alive, _finish)
+@kernel(inline=True, allocates=False)
+def _reaches(sums: Lanes, layout: ProductLayout, block: int, codes: Codes, row: int, floor: float) -> bool:
+    return any_at_least(_finish(sums, layout, block, codes, row), floor)
+
+
+FILTER = Filter("byte products", LANES, 0, lay_out, encode, _begin, _add, _finish, _reaches)

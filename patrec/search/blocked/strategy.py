@@ -12,7 +12,7 @@ from patrec.interfaces import Pooling
 from patrec.kernels import map_chunks
 from patrec.results import GroupScores, SearchResult
 from patrec.search.blocked.cells import sweep_cells
-from patrec.search.blocked.index import Index, Precision, build_index, plan_index
+from patrec.search.blocked.index import Index, Plan, build_index, plan_index
 from patrec.search.blocked.mixtures import Mixtures, lay_out_mixtures, score_mixtures
 from patrec.search.blocked.sweep import BATCH
 from patrec.search.checks import Request, check_inputs
@@ -35,9 +35,7 @@ class BlockedSearch(GuidedSearch):
     precision: Literal["auto", "byte", "float32"] = "auto"
     """How finely blocks are first compared. The results are the same; auto takes what does less work."""
 
-    precision_: Precision = learned()
-    boxes_: bool = learned()
-    """Whether it pays to bound each node of items by its box."""
+    plan_: Plan = learned()
 
     def _learn(self, X: Array | None) -> None:
         super()._learn(X)
@@ -45,8 +43,7 @@ class BlockedSearch(GuidedSearch):
             vars(self).pop(derived, None)
         items = self._fused_items()
         self._index = items and plan_index(items, None if self.precision == "auto" else self.precision, X)
-        self.precision_ = self._index.precision if self._index else "float32"
-        self.boxes_ = bool(self._index and self._index.use_boxes)
+        self.plan_ = self._index.plan if self._index else Plan()
 
     def _fused_items(self) -> Items | None:
         return None if self._is_guided else fused_items(self.source_)
@@ -58,7 +55,7 @@ class BlockedSearch(GuidedSearch):
     @cached_property
     def _index(self) -> Index | None:
         items = self._fused_items()
-        return items and build_index(items, self.precision_, self.boxes_)
+        return items and build_index(items, self.plan_)
 
     @cached_property
     def _mixtures(self) -> Mixtures | None:
@@ -74,7 +71,7 @@ class BlockedSearch(GuidedSearch):
         if self._index is None:
             return super()._chunk(pooled)
         # Calls long enough that threads seldom wait for the interpreter.
-        return BATCH * max(1, min(16, (1 << 20) // self.source_.centers_.size))
+        return BATCH * max(1, min(8, (1 << 19) // self.source_.centers_.size))
 
     def _search(self, request: Request, pooled: Pooling | None, result: SearchResult) -> None:
         if self._is_guided:
@@ -107,7 +104,5 @@ class BlockedSearch(GuidedSearch):
     def describe(self) -> dict[str, Any]:
         if self._is_guided:
             return self._describe("cell-by-cell")
-        path = "a table of all scores"
-        if self._index is not None:
-            path = f"fused SIMD kernel: {'boxes, ' * self.boxes_}{self._index.filter.name}, exact scores"
+        path = f"fused SIMD kernel: {self._index.describe()}" if self._index else "a table of all scores"
         return {"path": path, "exact": True, **self.source_.describe()}

@@ -52,7 +52,9 @@ def profile_of(items: Items) -> Profile:
     every = max(1, len(items.centers) // 512)
     sample = items.centers[::every].astype(np.float64)
     middle = np.median(sample, axis=0)
-    stretch = np.sqrt(np.median(items.weights[::every], axis=0)) if items.term == WEIGHTED else np.ones(len(middle))
+    stretch = (
+        np.sqrt(np.median(items.weights[::every], axis=0)) if items.term == WEIGHTED else np.ones(len(middle))
+    )
     spread = np.abs(sample - middle).mean(axis=0) * stretch
     return Profile(middle, stretch, np.argsort(-spread, kind="stable"))
 
@@ -88,7 +90,10 @@ def build_tree(items: Items, profile: Profile) -> Tree:
         centers = items.centers[members]
         means = centers.mean(axis=1, dtype=np.float64)[:, dimensions]
         centroids[:, nodes] = np.clip((means - middle) * scale, -1e15, 1e15).T
-        boxes[:, 0, nodes], boxes[:, 1, nodes] = centers.min(axis=1).T[dimensions], centers.max(axis=1).T[dimensions]
+        boxes[:, 0, nodes], boxes[:, 1, nodes] = (
+            centers.min(axis=1).T[dimensions],
+            centers.max(axis=1).T[dimensions],
+        )
         if items.term == WEIGHTED:
             boxes[:, 2, nodes] = items.weights[members].min(axis=1).T[dimensions]
             peaks[nodes] = items.constants[members].max(axis=1)
@@ -154,15 +159,19 @@ def nearest_node(tree: Tree, x: Floats, scratch: Floats) -> int:
 @kernel(inline=True, allocates=False)
 def bound_nodes(tree: Tree, term: int, x: Floats, bounds: Floats) -> None:
     """For each node, the most that an item in its box can score."""
-    padded = len(bounds)
+    padded = len(tree.peaks)
     for first in range(0, padded, 16):
         cost = splat(0.0, 16)
         for d in range(len(tree.dimensions)):
             at, value = 3 * d * padded + first, x[tree.dimensions[d]]
-            gap = maximum(maximum(load(tree.boxes, at, 16) - value, value - load(tree.boxes, at + padded, 16)), 0.0)
+            gap = maximum(
+                maximum(load(tree.boxes, at, 16) - value, value - load(tree.boxes, at + padded, 16)), 0.0
+            )
             if term == ABSOLUTE:
                 cost = cost + gap
             else:
-                cost = multiply_add(gap * load(tree.boxes, at + 2 * padded, 16) if term == WEIGHTED else gap, gap, cost)
+                cost = multiply_add(
+                    gap * load(tree.boxes, at + 2 * padded, 16) if term == WEIGHTED else gap, gap, cost
+                )
         # Shrunk a little, since the exact scores are rounded in another order.
         store(bounds, first, load(tree.peaks, first, 16) - cost * (1 - 1e-9))

@@ -38,7 +38,9 @@ class _BoxBound(BoundEstimator):
         self.boxes_ = np.ones((source.n_dimensions, 3, int(self.cells_.max()) + 1))
         for k, box in enumerate(self.boxes_):
             cells = self._cells_in(k)
-            box[0], box[1] = (reduce_cells(end, source.centers_[:, k], cells) for end in (np.minimum, np.maximum))
+            box[0], box[1] = (
+                reduce_cells(end, source.centers_[:, k], cells) for end in (np.minimum, np.maximum)
+            )
             if items and items.term == WEIGHTED:
                 box[2] = reduce_cells(np.minimum, items.weights[:, k], cells)
         return self
@@ -60,7 +62,9 @@ class _BoxBound(BoundEstimator):
     def _terms(self, source: ScoreSource, X: Array) -> Floats:
         """(n, K, C) the most that each dimension gives any item of each cell."""
         if len(self.boxes_) != source.n_dimensions:
-            raise InputError(f"the bound has {len(self.boxes_)} dimensions, but the items have {source.n_dimensions}")
+            raise InputError(
+                f"the bound has {len(self.boxes_)} dimensions, but the items have {source.n_dimensions}"
+            )
         X = check_inputs(X, source.n_dimensions)
         terms = np.empty((len(X), len(self.boxes_), self.boxes_.shape[2]))
         if items := fused_items(source):
