@@ -1,0 +1,5 @@
+"""Finding the times of a known transcript's words and phones."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,4 @@
+from .aligner import align
+from .result import AlignedPhone, AlignedWord, Alignment
+
+__all__ = ["AlignedPhone", "AlignedWord", "Alignment", "align"]

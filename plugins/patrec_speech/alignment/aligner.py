@@ -1,0 +1,189 @@
+"""Forced alignment: the best path through a transcript's graph."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import groupby, pairwise
+from math import inf
+
+import numpy as np
+
+from patrec.arrays import Booleans, Floats, Integers
+from patrec.errors import InputError, PatrecWarning, warn
+from patrec_speech.acoustic import STATES_PER_PHONE, AcousticModel
+from patrec_speech.alignment.graph import PAUSE, TranscriptGraph, fewest_phones, transcript_graph
+from patrec_speech.alignment.result import AlignedPhone, AlignedWord, Alignment
+from patrec_speech.alignment.words import pronounce_words
+from patrec_speech.hmm.trellis import find_occupancy
+from patrec_speech.lexicon import Lexicon, summarize, tokenize
+
+MAX_SECONDS = 3 * 3600
+
+# In nats a frame below the best state. A pause may hold any sound at this cost, so that speech which the
+# transcript lacks is passed over, and no word is stretched across it.
+_STRAY_SOUND = 12.0
+_UNKNOWN_WORD = 8.0
+_POOR_FIT = -9.0
+_STRAY_SECONDS = 1.5
+# A trellis of up to this many cells is searched whole.
+_SMALL_TRELLIS = 1 << 23
+_BEAMS = (600.0, 3000.0, 20_000.0)
+_BLOCK_FRAMES = 256
+
+
+class UnknownWordsWarning(PatrecWarning):
+    """Some words of a transcript have no pronunciation."""
+
+
+def align(
+    model: AcousticModel,
+    lexicon: Lexicon,
+    scorer: Callable[[Floats], Floats],
+    frames: Floats,
+    transcript: str,
+    *,
+    frame_period: float,
+    offset: float = 0.0,
+    duration: float,
+    name: str = "audio",
+) -> Alignment:
+    """Align one recording, or raise `InputError`.
+
+    scorer: from (T, K) projected frames to the (T, G) scores of the model's states.
+    frame_period, offset, duration: in seconds. Frame t starts at `offset + t * frame_period`.
+    """
+    tokens = tokenize(transcript)
+    if not tokens:
+        raise InputError(f"{name}: its transcript holds no words")
+    if duration > MAX_SECONDS:
+        raise InputError(
+            f"{name}: is longer than {MAX_SECONDS // 3600} hours, the most that is aligned at once"
+        )
+    words, unknown = pronounce_words([token.word for token in tokens], lexicon, model)
+    missing = summarize(list(dict.fromkeys(tokens[place].word for place in unknown)), "word")
+    if len(unknown) == len(tokens):
+        raise InputError(f"{name}: the model can pronounce none of its {missing}")
+    if len(frames) < STATES_PER_PHONE * fewest_phones(words):
+        raise InputError(
+            f"{name}: lasts {duration:.2f} s, too short for a transcript of {len(tokens):,} words"
+        )
+    graph = transcript_graph(words, model.silence)
+    if (path := _best_path(model, graph, unknown, scorer, frames)) is None:
+        raise InputError(f"{name}: cannot be aligned, even with the widest beam; check its transcript")
+    if unknown:
+        warnings.warn(
+            f"{name}: aligned without phones, for lack of a pronunciation: {missing}", UnknownWordsWarning, 2
+        )
+
+    units, scores = path
+    times = np.minimum(offset + np.arange(len(frames) + 1) * frame_period, duration).round(6).tolist()
+    aligned = _read_words(
+        graph, units, scores, times, [token.written for token in tokens], model.phones, set(unknown)
+    )
+    owners = graph.words[units]
+    score = _mean(scores[~np.isin(owners, [PAUSE, *unknown])])
+    alignment = Alignment(aligned, 0.0, round(duration, 6), score)
+    _warn_of_mismatch(alignment, (owners == PAUSE) & (scores <= -_STRAY_SOUND), times, name)
+    return alignment
+
+
+class _RelativeScores:
+    """Emissions measured from each frame's best state, which are kept for the path to be read from."""
+
+    def __init__(self, scorer: Callable[[Floats], Floats], frames: Floats, pause_states: Integers) -> None:
+        self._scorer, self._frames, self._pause_states = scorer, frames, pause_states
+        self._tiles: list[tuple[int, Integers, Floats]] = []
+        self._start, self._block = 0, np.empty((0, 0), np.float32)
+
+    def __call__(self, start: int, stop: int, states: Integers) -> Floats:
+        distinct, columns = np.unique(states, return_inverse=True)
+        tile = np.empty((stop - start, len(distinct)), np.float32)
+        frame = start
+        while frame < stop:
+            if not self._start <= frame < self._start + len(self._block):
+                self._score_block(frame)
+            rows = self._block[frame - self._start : stop - self._start]
+            tile[frame - start : frame - start + len(rows)] = rows[:, distinct]
+            frame += len(rows)
+        self._tiles.append((start, distinct, tile))
+        return tile.take(columns, axis=1)
+
+    def along(self, states: Integers) -> Floats:
+        """(T,) each frame's score in its state."""
+        return np.concatenate(
+            [
+                tile[np.arange(len(tile)), np.searchsorted(distinct, states[start : start + len(tile)])]
+                for start, distinct, tile in self._tiles
+            ]
+        )
+
+    def _score_block(self, start: int) -> None:
+        scores = self._scorer(self._frames[start : start + _BLOCK_FRAMES])
+        # One more state than the model has stands for an unknown word.
+        block = np.full((len(scores), scores.shape[1] + 1), -_UNKNOWN_WORD, np.float32)
+        np.subtract(scores, scores.max(axis=1, keepdims=True), out=block[:, :-1])
+        block[:, self._pause_states] = np.maximum(block[:, self._pause_states], -_STRAY_SOUND)
+        self._start, self._block = start, block
+
+
+def _best_path(
+    model: AcousticModel,
+    graph: TranscriptGraph,
+    unknown: list[int],
+    scorer: Callable[[Floats], Floats],
+    frames: Floats,
+) -> tuple[Integers, Floats] | None:
+    """(T,) each frame's unit, and its score."""
+    tied = graph.tied(model.contexts)
+    owners = graph.words.repeat(STATES_PER_PHONE)
+    tied = replace(tied, states=np.where(np.isin(owners, unknown), np.int32(model.n_states), tied.states))
+    transitions = np.vstack([model.log_transitions, np.log([0.9, 0.1])])
+    for beam in (inf,) if len(frames) * tied.n_nodes <= _SMALL_TRELLIS else _BEAMS:
+        emissions = _RelativeScores(scorer, frames, np.unique(tied.states[owners == PAUSE]))
+        if path := find_occupancy(tied, transitions, emissions, len(frames), summed=False, beam=beam):
+            return path.nodes // STATES_PER_PHONE, emissions.along(tied.states[path.nodes])
+    return None
+
+
+def _read_words(
+    graph: TranscriptGraph,
+    units: Integers,
+    scores: Floats,
+    times: list[float],
+    written: Sequence[str],
+    phone_names: Sequence[str],
+    unknown: set[int],
+) -> tuple[AlignedWord, ...]:
+    runs = pairwise([0, *(np.flatnonzero(np.diff(units)) + 1).tolist(), len(units)])
+    words = []
+    for place, group in groupby(runs, lambda run: int(graph.words[units[run[0]]])):
+        if place == PAUSE:
+            continue
+        own = list(group)
+        start, stop = own[0][0], own[-1][1]
+        phones = tuple(
+            AlignedPhone(phone_names[graph.contexts[units[a], 1]], times[a], times[b], _mean(scores[a:b]))
+            for a, b in own
+            if place not in unknown
+        )
+        score = _mean(scores[start:stop]) if phones else None
+        words.append(AlignedWord(written[place], times[start], times[stop], score, phones))
+    return tuple(words)
+
+
+def _mean(scores: Floats) -> float:
+    return round(float(scores.mean(dtype=np.float64)), 3)
+
+
+def _warn_of_mismatch(alignment: Alignment, is_stray: Booleans, times: list[float], name: str) -> None:
+    spoken, stray = sum(word.end - word.start for word in alignment.words), np.flatnonzero(is_stray)
+    seconds = len(stray) * (times[-1] - times[0]) / len(is_stray)
+    if alignment.score is not None and alignment.score < _POOR_FIT:
+        warn(
+            f"{name}: the transcript fits poorly, with a score of {alignment.score:.1f}; is it the right one?"
+        )
+    elif seconds > _STRAY_SECONDS + 0.05 * spoken:
+        span = f"between {times[stray[0]]:.1f} and {times[stray[-1] + 1]:.1f} s"
+        warn(f"{name}: {seconds:.1f} s of sound {span} fit no word; the transcript may be incomplete")
+    elif alignment.end > 10 + 5 * spoken:
+        warn(f"{name}: lasts {alignment.end:.0f} s, but its words fill only {spoken:.1f} s")

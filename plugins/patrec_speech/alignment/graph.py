@@ -1,0 +1,112 @@
+"""The paths that a transcript allows: its words in order, in any of their pronunciations, with optional
+pauses. Every phone knows its neighbours, across words too."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from patrec.arrays import Integers
+from patrec_speech.acoustic import STATES_PER_PHONE, PhoneContexts, Position
+from patrec_speech.hmm.graph import END, START, GraphBuilder, StateGraph
+
+Pronunciations = Sequence[tuple[int, ...]]
+"""One word's alternatives, as phone numbers."""
+
+PAUSE = -1
+"""In place of a word's number."""
+
+_PAUSE_BETWEEN_WORDS, _PAUSE_AT_ENDS = 0.2, 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class TranscriptGraph:
+    """U units, each a phone in one context. Unit u has the nodes 3u to 3u + 2.
+
+    It does not depend on how states are tied, so one graph serves every stage of training.
+    """
+
+    contexts: Integers
+    """(U, 4) the left neighbour, the phone, the right neighbour and the position in the word."""
+    words: Integers
+    """(U,) the number of the word in the transcript, or `PAUSE`."""
+    shape: StateGraph
+    """Its states mean nothing."""
+    n_phones: int
+    """On the shortest path."""
+
+    def tied(self, contexts: PhoneContexts) -> StateGraph:
+        return replace(self.shape, states=contexts.states(*self.contexts.T).astype(np.int32).ravel())
+
+
+def transcript_graph(words: Sequence[Pronunciations], silence: int) -> TranscriptGraph:
+    """The graph of one word or more."""
+    builder = _Builder(silence)
+    # The last nodes so far, by their own phone and the one that they expect next.
+    exits: dict[tuple[int, int], list[int]] = {(silence, silence): [START]}
+    for number, alternatives in enumerate(words):
+        following = words[number + 1] if number + 1 < len(words) else []
+        rights = sorted({silence, *(phones[0] for phones in following)})
+        exits = builder.add_word(number, alternatives, exits, rights)
+    pause = builder.add_pause(exits, _PAUSE_AT_ENDS)
+    builder.graph.add_arc(pause, END)
+    for nodes in exits.values():
+        for node in nodes:
+            builder.graph.add_arc(node, END, 1 - _PAUSE_AT_ENDS)
+    units = np.array(builder.units, np.int32)
+    return TranscriptGraph(
+        units[:, :4].copy(), units[:, 4].copy(), builder.graph.build(), fewest_phones(words)
+    )
+
+
+def fewest_phones(words: Sequence[Pronunciations]) -> int:
+    return sum(min(map(len, alternatives)) for alternatives in words)
+
+
+class _Builder:
+    def __init__(self, silence: int) -> None:
+        self.silence, self.graph = silence, GraphBuilder()
+        self.units: list[tuple[int, int, int, int, int]] = []
+
+    def add_unit(self, unit: tuple[int, int, int, int, int], sources: list[tuple[int, float]]) -> int:
+        """Add a phone that follows any of the (node, share) sources, and return its last node."""
+        self.units.append(unit)
+        nodes = self.graph.add_chain([0] * STATES_PER_PHONE)
+        for source, share in sources:
+            self.graph.add_arc(source, nodes[0], share)
+        return nodes[-1]
+
+    def add_pause(self, exits: dict[tuple[int, int], list[int]], share: float) -> int:
+        silence = self.silence
+        sources = [(node, share) for (_, right), nodes in exits.items() if right == silence for node in nodes]
+        return self.add_unit((silence, silence, silence, Position.SINGLE, PAUSE), sources)
+
+    def add_word(
+        self,
+        number: int,
+        alternatives: Pronunciations,
+        exits: dict[tuple[int, int], list[int]],
+        rights: list[int],
+    ) -> dict[tuple[int, int], list[int]]:
+        """Add a word and the optional pause before it, and return the word's exits."""
+        share = _PAUSE_BETWEEN_WORDS if number else _PAUSE_AT_ENDS
+        pause = self.add_pause(exits, share)
+        new_exits: dict[tuple[int, int], list[int]] = {}
+        for phones in alternatives:
+            # The nodes that may come before the next phone, by their own phone.
+            before = {self.silence: [(pause, 1.0)]}
+            for (left, right), nodes in exits.items():
+                if right == phones[0] or not number:
+                    before.setdefault(left, []).extend((node, 1 - share) for node in nodes)
+            for index, phone in enumerate(phones):
+                position, is_last = Position.of(index, len(phones)), index == len(phones) - 1
+                ends = {
+                    right: [
+                        self.add_unit((left, phone, right, position, number), before[left]) for left in before
+                    ]
+                    for right in (rights if is_last else [phones[index + 1]])
+                }
+                before = {phone: [(node, 1.0) for nodes in ends.values() for node in nodes]}
+            for right, nodes in ends.items():
+                new_exits.setdefault((phones[-1], right), []).extend(nodes)
+        return new_exits

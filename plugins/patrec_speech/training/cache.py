@@ -1,0 +1,181 @@
+"""The corpus on disk, in chunks of about five minutes, so that memory does not grow with it."""
+
+import pickle
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from math import ceil
+from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from patrec.arrays import Floats
+from patrec.audio import AudioFrontend, Recording
+from patrec.errors import InputError, OutputError
+from patrec.progress import track
+from patrec.results import LeftOut
+from patrec_speech.acoustic import STATES_PER_PHONE, PhoneContexts
+from patrec_speech.alignment.graph import Pronunciations, TranscriptGraph, fewest_phones, transcript_graph
+from patrec_speech.hmm.corpus import CHUNK_FRAMES, Example, as_frames, map_in_order
+
+MAX_SECONDS = 1800
+"""Of one utterance."""
+# Beyond this, and a second for each phone, a recording must hold speech that its transcript lacks.
+_SPARE_SECONDS = 20
+_RECORDINGS_AT_ONCE = 4
+
+
+class Entry(NamedTuple):
+    name: str
+    recording: Recording
+    words: list[Pronunciations]
+    speaker: str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Sentence(Example):
+    speaker: str | None
+    transcript: TranscriptGraph
+
+
+@dataclass(frozen=True)
+class CachedChunk:
+    """Sentences that are read anew for each pass. Its files are in a folder that only this user can write."""
+
+    index: Path
+    frames: Path
+    n_frames: int
+    contexts: PhoneContexts
+    """How the states of the graphs are tied."""
+    step: int = 1
+    """Only every so many sentences are used."""
+    skip: int = 0
+
+    def __iter__(self) -> Iterator[Sentence]:
+        frames, start = np.load(self.frames, mmap_mode="r"), 0
+        for number, (name, length, speaker, transcript) in enumerate(pickle.loads(self.index.read_bytes())):
+            if (number + self.skip) % self.step == 0:
+                own = np.array(frames[start : start + length])
+                yield Sentence(name, own, transcript.tied(self.contexts), speaker, transcript)
+            start += length
+
+
+@dataclass(frozen=True)
+class Cache:
+    """A speaker's sentences follow one another."""
+
+    chunks: list[CachedChunk]
+    n_sentences: int
+    n_jobs: int | None
+
+    @property
+    def n_frames(self) -> int:
+        return sum(chunk.n_frames for chunk in self.chunks)
+
+    def tied(self, contexts: PhoneContexts) -> Self:
+        return replace(self, chunks=[replace(chunk, contexts=contexts) for chunk in self.chunks])
+
+    def sample(self, n_frames: int, n_sentences: int = 100) -> Self:
+        """Sentences from all over the corpus: about that many frames, but no fewer sentences than that."""
+        step = max(1, min(ceil(self.n_frames / n_frames - 0.5), self.n_sentences // n_sentences))
+        return replace(self, chunks=[replace(chunk, step=step) for chunk in self.chunks])
+
+    def transformed(self, change: Callable[[Sentence], Floats]) -> Self:
+        """A copy on disk with other features."""
+        rewrite = partial(_rewrite, change, Path(mkdtemp(dir=self.chunks[0].index.parent)))
+        return replace(self, chunks=list(map_in_order(rewrite, self.chunks, self.n_jobs)))
+
+    def delete_frames(self) -> None:
+        for chunk in self.chunks:
+            chunk.frames.unlink()
+
+
+@contextmanager
+def cache_folder(parent: Path | None) -> Iterator[Path]:
+    try:
+        with TemporaryDirectory(prefix="patrec-features-", dir=parent) as folder:
+            yield Path(folder)
+    except OSError as error:
+        place, cause = parent or "the temporary folder", error.strerror or error
+        raise OutputError(
+            f"{place}: cannot hold the features: {cause}; set training.cache to another folder"
+        ) from error
+
+
+def fill_cache(
+    entries: Sequence[Entry],
+    frontend: AudioFrontend,
+    silence: int,
+    monophones: PhoneContexts,
+    folder: Path,
+    n_jobs: int | None,
+) -> tuple[Cache, list[LeftOut]]:
+    """Extract the features of the entries that can be used, and list the others."""
+    ordered = sorted(entries, key=lambda entry: (entry.speaker is None, entry.speaker or ""))
+    batches = [
+        ordered[start : start + _RECORDINGS_AT_ONCE] for start in range(0, len(ordered), _RECORDINGS_AT_ONCE)
+    ]
+    results = map_in_order(partial(_prepare_all, frontend, silence), batches, n_jobs)
+    left_out: list[LeftOut] = []
+    chunks, n_sentences = [], 0
+    for number, group in enumerate(
+        _group(chain.from_iterable(track(results, "Features", len(batches))), left_out)
+    ):
+        index, frames = folder / f"{number}.index", folder / f"{number}.npy"
+        index.write_bytes(pickle.dumps([(s.name, len(s.frames), s.speaker, s.transcript) for s in group]))
+        np.save(frames, np.concatenate([sentence.frames for sentence in group]))
+        chunks.append(
+            CachedChunk(index, frames, sum(len(s.frames) for s in group), monophones, skip=n_sentences)
+        )
+        n_sentences += len(group)
+    return Cache(chunks, n_sentences, n_jobs), left_out
+
+
+def _group(results: Iterable[Sentence | LeftOut], left_out: list[LeftOut]) -> Iterator[list[Sentence]]:
+    group, n_frames = [], 0
+    for result in results:
+        if isinstance(result, LeftOut):
+            left_out.append(result)
+            continue
+        group.append(result)
+        n_frames += len(result.frames)
+        if n_frames >= CHUNK_FRAMES:
+            yield group
+            group, n_frames = [], 0
+    if group:
+        yield group
+
+
+def _prepare_all(frontend: AudioFrontend, silence: int, entries: list[Entry]) -> list[Sentence | LeftOut]:
+    return [_prepare(frontend, silence, entry) for entry in entries]
+
+
+def _prepare(frontend: AudioFrontend, silence: int, entry: Entry) -> Sentence | LeftOut:
+    if not entry.words:
+        return LeftOut(entry.name, "its transcript holds no words")
+    try:
+        audio = frontend.read(entry.recording)
+        if audio.duration > MAX_SECONDS:
+            return LeftOut(entry.name, f"is longer than {MAX_SECONDS // 60} minutes; cut it into utterances")
+        frames = as_frames(frontend.extract(audio))
+    except InputError as error:
+        return LeftOut(entry.name, str(error).removeprefix(f"{entry.name}: ").removeprefix("audio: "))
+    size = (
+        f"{audio.duration:.1f} s for a transcript of {len(entry.words):,} word{'s' * (len(entry.words) > 1)}"
+    )
+    if len(frames) < STATES_PER_PHONE * fewest_phones(entry.words):
+        return LeftOut(entry.name, f"is too short: {size}")
+    if audio.duration > _SPARE_SECONDS + fewest_phones(entry.words):
+        return LeftOut(entry.name, f"is far too long: {size}")
+    transcript = transcript_graph(entry.words, silence)
+    return Sentence(entry.name, frames, transcript.shape, entry.speaker, transcript)
+
+
+def _rewrite(change: Callable[[Sentence], Floats], folder: Path, chunk: CachedChunk) -> CachedChunk:
+    path = folder / chunk.frames.name
+    np.save(path, as_frames(np.concatenate([change(sentence) for sentence in replace(chunk, step=1)])))
+    return replace(chunk, frames=path)

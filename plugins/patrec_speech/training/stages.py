@@ -1,0 +1,160 @@
+"""The stages of training. Each one's model aligns the corpus for the next."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from math import sqrt
+
+import numpy as np
+from sklearn.base import clone
+
+from patrec import TrainingReport
+from patrec.arrays import Floats
+from patrec.audio import AudioFrontend
+from patrec_speech.acoustic import STATES_PER_PHONE, AcousticModel, FeatureTransform
+from patrec_speech.hmm.mixtures import Hmm, Mixtures
+from patrec_speech.hmm.statistics import Statistics, update_model
+from patrec_speech.hmm.trainers import BaumWelchTrainer, HmmTrainer
+from patrec_speech.training.adaptation import Transforms, adapt_speakers, apply_transforms
+from patrec_speech.training.cache import Cache, Sentence
+from patrec_speech.training.recipe import Recipe
+from patrec_speech.training.surveys import Survey
+from patrec_speech.training.transcripts import Vocabulary
+from patrec_speech.training.tree import tie_states
+
+# Early stages only prepare an alignment, and a sample of the frames does for that. An hour has 360,000.
+_FLAT_START_FRAMES, _MONOPHONE_FRAMES, _INTERIM_FRAMES = 60_000, 180_000, 360_000
+_FLAT_START_ROUNDS = 8
+_EDGE_FRAMES = 5
+_SAMPLE_FRAMES = 512
+_STATES_PER_ROOT_FRAME = 1.4
+_MOST_STATES = 8000
+
+
+@dataclass
+class Stages:
+    """The state of one run of training."""
+
+    recipe: Recipe
+    trainer: HmmTrainer
+    frontend: AudioFrontend
+    vocabulary: Vocabulary
+    cache: Cache
+    """In the features and the tying of `model`."""
+    reports: dict[str, TrainingReport] = field(default_factory=dict)
+    transform: FeatureTransform | None = None
+    model: Hmm = field(init=False)
+
+    def run(self, *, adaptation: bool) -> AcousticModel:
+        self._monophones()
+        if self.recipe.triphones and self.recipe.lda:
+            self._tie(self._n_states() // 2)
+            self._train("first triphones", _INTERIM_FRAMES, components=4)
+        if self.recipe.lda:
+            self._project()
+        elif self.recipe.triphones:
+            self._tie(self._n_states())
+        self.model, self.reports["full size"] = self.trainer.train(self.model, self.cache.chunks)
+        return AcousticModel(
+            phones=self.vocabulary.phones,
+            silence=self.vocabulary.silence,
+            noises=self.vocabulary.noises,
+            contexts=self.cache.chunks[0].contexts,
+            stay=self.model.stay,
+            mixtures=self.model.mixtures,
+            transform=self.transform,
+            sample=self._sample_frames(),
+            adapted_mixtures=self._adapt() if adaptation else None,
+        )
+
+    def _monophones(self) -> None:
+        sample = self.cache.sample(_FLAT_START_FRAMES)
+        # From a flat start the best path means nothing, so all paths are counted, whatever the trainer.
+        summing = BaumWelchTrainer(
+            max_components=1,
+            max_iterations=_FLAT_START_ROUNDS,
+            variance_prior=1,
+            beam=self.trainer.beam,
+            n_jobs=self.trainer.n_jobs,
+        )
+        start = flat_start(sample, self.vocabulary, self.frontend.n_features)
+        self.model, self.reports["flat start"] = summing.train(start, sample.chunks)
+        self._train("monophones", _MONOPHONE_FRAMES, components=4)
+
+    def _project(self) -> None:
+        recipe, frontend, plain = self.recipe, self.frontend, self.cache
+        survey = self._survey(2 * _INTERIM_FRAMES)
+        lda = survey.lda(frontend.n_features, frontend.n_static, recipe.lda_context, recipe.lda_dimensions)
+        self._tie(self._n_states() if recipe.triphones else 0, lda)
+        self._use_features(plain, lda)
+        for components in (1, 2, 4):
+            self._train(f"LDA and MLLT, mixtures of {components}", _INTERIM_FRAMES, components)
+            rotation, mixtures = self._survey(_INTERIM_FRAMES // 2).mllt(), self.model.mixtures
+            self.model = replace(self.model, mixtures=replace(mixtures, means=mixtures.means @ rotation.T))
+            self.cache.delete_frames()
+            self._use_features(plain, lda := replace(lda, matrix=rotation @ lda.matrix))
+        # The tying is chosen again, in the final features and from the best alignment.
+        self._tie(self._n_states() if recipe.triphones else 0)
+
+    def _adapt(self) -> Mixtures:
+        model = self.model
+        transforms: Transforms = {}
+        for number in (1, 2, 3):
+            transforms = adapt_speakers(model, self.cache, transforms, self.trainer.beam)
+            adapted = self.cache.transformed(partial(apply_transforms, transforms))
+            trainer = self._brief_trainer(components=1)
+            model, self.reports[f"adaptation {number}"] = trainer.train(model, adapted.chunks)
+            adapted.delete_frames()
+        return model.mixtures
+
+    def _n_states(self) -> int:
+        return self.recipe.states or min(
+            round(_STATES_PER_ROOT_FRAME * sqrt(self.cache.n_frames)), _MOST_STATES
+        )
+
+    def _survey(self, n_frames: int) -> Survey:
+        return Survey(self.model, self.cache.sample(n_frames), self.vocabulary.silence, self.trainer.beam)
+
+    def _tie(self, n_states: int, transform: FeatureTransform | None = None) -> None:
+        statistics = self._survey(self.cache.n_frames).contexts(transform)
+        contexts, self.model = tie_states(
+            statistics, len(self.vocabulary.phones), self.vocabulary.fillers, n_states
+        )
+        self.cache = self.cache.tied(contexts)
+
+    def _use_features(self, plain: Cache, transform: FeatureTransform) -> None:
+        self.transform = transform
+        self.cache = plain.tied(self.cache.chunks[0].contexts).transformed(partial(_project, transform))
+
+    def _train(self, name: str, n_frames: int, components: int) -> None:
+        trainer = self._brief_trainer(components)
+        self.model, self.reports[name] = trainer.train(self.model, self.cache.sample(n_frames).chunks)
+
+    def _brief_trainer(self, components: int) -> HmmTrainer:
+        """One that grows no mixture beyond `components`, and stops early."""
+        most = min(components, self.trainer.max_components)
+        return clone(self.trainer).set_params(max_components=most, split_every=2, max_iterations=2)
+
+    def _sample_frames(self) -> Floats:
+        sample = self.cache.sample(_SAMPLE_FRAMES, n_sentences=32)
+        frames = np.concatenate([sentence.frames for chunk in sample.chunks for sentence in chunk])
+        return frames[:: -(-len(frames) // _SAMPLE_FRAMES)].copy()
+
+
+def flat_start(cache: Cache, vocabulary: Vocabulary, n_features: int) -> Hmm:
+    """Every phone has the Gaussian of all the speech, and silence that of the recordings' edges."""
+    two = Mixtures.single(np.zeros((2, n_features)), np.ones((2, n_features)))
+    statistics, n_phones = Statistics.create(two), 0.0
+    for sentence in (sentence for chunk in cache.chunks for sentence in chunk):
+        is_speech = np.zeros(len(sentence.frames), np.int32)
+        is_speech[_EDGE_FRAMES:-_EDGE_FRAMES] = 1
+        statistics.add_path(sentence.frames, is_speech)
+        n_phones += sentence.transcript.n_phones
+    fitted = update_model(Hmm(two, np.zeros(2)), statistics, variance_floor=0.1, variance_prior=10).mixtures
+    kinds = np.repeat(np.arange(len(vocabulary.phones)) != vocabulary.silence, STATES_PER_PHONE).astype(int)
+    # A beam follows the expected pace while all phones sound alike, so that pace must be the real one.
+    stay = np.clip(1 - STATES_PER_PHONE * n_phones / statistics.n_frames, 0.3, 0.9)
+    return Hmm(Mixtures.single(fitted.means[kinds], fitted.variances[kinds]), np.full(len(kinds), stay))
+
+
+def _project(transform: FeatureTransform, sentence: Sentence) -> Floats:
+    return transform(sentence.frames)
