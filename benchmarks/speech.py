@@ -28,7 +28,7 @@ SCORING = {
 }
 DECODERS = {
     "one pass": [],
-    "one pass, narrow": ["decoder.beam=110", "decoder.word_beam=60", "decoder.max_active=1000"],
+    "one pass, narrow": ["decoder.beam=14", "decoder.word_beam=8", "decoder.max_active=1000"],
     "A* over the lattice, 5 best": ["decoder.type=speech.a-star"],
     "A* from a phone loop, 1 best": [
         "decoder.type=speech.a-star",

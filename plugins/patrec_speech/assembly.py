@@ -93,7 +93,7 @@ class Assembly:
             if network.unpronounceable and (report or not is_own):
                 missing = summarize(network.unpronounceable, "word")
                 warn(
-                    f"the lexicon cannot pronounce {missing} of the language, so they will not be recognised"
+                    f"the lexicon cannot pronounce {missing} of the language, which will not be recognised"
                 )
             return network
 

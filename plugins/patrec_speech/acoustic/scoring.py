@@ -9,7 +9,7 @@ from patrec import ScoreSource, SearchStrategy
 from patrec.arrays import Floats, Integers
 from patrec.interfaces import Pooling
 from patrec.kernels import kernel
-from patrec.kernels.lanes import load, maximum, multiply_add, splat, store
+from patrec.kernels.lanes import Lanes, load, maximum, multiply_add, splat, store
 from patrec_speech.acoustic.tied import TiedMixtures
 from patrec_speech.hmm.mixtures import Mixtures
 from patrec_speech.hmm.scoring import Scoring, StateScorer, default_parts
@@ -17,7 +17,7 @@ from patrec_speech.hmm.scoring import Scoring, StateScorer, default_parts
 Scorer = Callable[[Floats], Floats]
 """(T, K) frames to (T, G) float32 natural logs."""
 
-_BATCH = 32
+_BATCH = 64
 _BAND = 64  # states of one codebook that are weighed side by side
 # A Gaussian this far below its codebook's best adds nothing, and denormal numbers would slow the product.
 _NEGLIGIBLE = -40.0
@@ -122,13 +122,21 @@ def _weigh(table: Floats, weights: Floats, bands: Integers, is_sum: bool, scores
     weights: (bands, N, _BAND). bands: the codebook and the first state of each. A band that is not full
     writes past its states, where the next one then writes.
     """
-    n_gaussians = table.shape[2]
+    n_frames, _, n_gaussians = table.shape
     for band in range(len(bands)):
-        first = band * n_gaussians * _BAND
-        for frame in range(len(table)):
-            row = table[frame, bands[band, 0]]
-            total = splat(np.float32(0 if is_sum else -np.inf), _BAND)
+        codebook, first = bands[band, 0], bands[band, 1]
+        for frame in range(0, n_frames, 2):  # two at a time share the loads, and hide the latency of a sum
+            other = min(frame + 1, n_frames - 1)
+            one = two = splat(np.float32(0 if is_sum else -np.inf), _BAND)
             for n in range(n_gaussians):
-                density, weight = splat(row[n], _BAND), load(weights, first + n * _BAND, _BAND)
-                total = multiply_add(density, weight, total) if is_sum else maximum(density + weight, total)
-            store(scores, frame * scores.shape[1] + bands[band, 1], total)
+                weight = load(weights, (band * n_gaussians + n) * _BAND, _BAND)
+                one = _include(one, table[frame, codebook, n], weight, is_sum)
+                two = _include(two, table[other, codebook, n], weight, is_sum)
+            store(scores, frame * scores.shape[1] + first, one)
+            store(scores, other * scores.shape[1] + first, two)
+
+
+@kernel(inline=True, allocates=False)
+def _include(total: Lanes, density: float, weights: Lanes, is_sum: bool) -> Lanes:
+    densities = splat(density, _BAND)
+    return multiply_add(densities, weights, total) if is_sum else maximum(densities + weights, total)

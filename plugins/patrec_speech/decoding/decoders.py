@@ -39,18 +39,19 @@ class Sound:
 class Decoder(Component, ABC):
     """Finds the words that best explain an utterance."""
 
-    beam: Width = 220.0
-    """Drop a hypothesis that is this far, in natural logs, below the best of its frame. `inf` drops none."""
-    word_beam: Width = 120.0
+    beam: Width = 17.0
+    """Drop a hypothesis that is this far below the best of its frame; `inf` drops none. The unit is the
+    language's natural logs, so the width follows the language weight."""
+    word_beam: Width = 9.5
     """The same for one that ends a word."""
-    max_active: Count = 4000
+    max_active: Count = 2500
     """The most phone HMMs that stay active in a frame; for A* from a phone loop, the most states."""
     max_words: Count = 200
     """The most word ends that a frame may have."""
 
-    @property
-    def beams(self) -> Beams:
-        return Beams(float(self.beam), float(self.word_beam), int(self.max_active), int(self.max_words))
+    def beams(self, network: Network) -> Beams:
+        unit = float(network.weights.language)
+        return Beams(self.beam * unit, self.word_beam * unit, int(self.max_active), int(self.max_words))
 
     @property
     def needs_bounds(self) -> bool:
@@ -59,7 +60,7 @@ class Decoder(Component, ABC):
     def decode(self, network: Network, sound: Sound) -> list[Sentence]:
         """The best paths, in order. If the beam loses them all it is widened; after that there are none."""
         for factor in _WIDENINGS:
-            if paths := self.search(network, sound, self.beams.widened(factor)):
+            if paths := self.search(network, sound, self.beams(network).widened(factor)):
                 return paths
         return []
 

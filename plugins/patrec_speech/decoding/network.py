@@ -11,7 +11,7 @@ from patrec.errors import InputError
 from patrec_speech.acoustic import AcousticModel
 from patrec_speech.decoding.lookahead import LanguageCache
 from patrec_speech.decoding.relaxed import PhoneLoop
-from patrec_speech.decoding.tree import FILLER, Entry, build_tree
+from patrec_speech.decoding.tree import FILLER, Entries, build_tree
 from patrec_speech.lexicon import Lexicon, summarize, tokenize
 
 _MARKERS = frozenset({"<s>", "</s>", "<unk>", "<UNK>", "<eps>", "<sil>"})
@@ -37,12 +37,13 @@ class Network:
         self.vocabulary = store.vocabulary
         self.silence_class = int(model.contexts.classes[model.silence])
         entries, self.unpronounceable = _list_entries(model, lexicon, store)
-        if not entries:
+        if not entries.words:
             raise InputError(
                 f"no word of the language can be pronounced: {summarize(self.unpronounceable, 'word')}"
             )
-        entries.append(Entry(FILLER, [model.silence], -weights.silence_penalty))
-        entries += [Entry(FILLER, [noise], -weights.noise_penalty) for noise in model.noises]
+        entries.add(FILLER, [model.silence], -weights.silence_penalty)
+        for noise in model.noises:
+            entries.add(FILLER, [noise], -weights.noise_penalty)
         self.tree = build_tree(model, entries)
         self.phone_loop = PhoneLoop(self.tree)
         self._idle: list[LanguageCache] = []
@@ -62,21 +63,20 @@ class Network:
 
 def _list_entries(
     model: AcousticModel, lexicon: Lexicon, store: LanguageModelStore
-) -> tuple[list[Entry], list[str]]:
+) -> tuple[Entries, list[str]]:
     """The pronunciations of the store's words, and the words that have none in the model's phones."""
     numbers = {phone: number for number, phone in enumerate(model.phones)}
     known = set(numbers)
-    entries, missing = [], []
+    entries, missing = Entries(), []
     for word, spelling in enumerate(store.vocabulary):
         if spelling in _MARKERS:
             continue
         found = lexicon.pronounce(spelling)
         if not found and len(tokens := tokenize(spelling)) == 1:
             found = lexicon.pronounce(tokens[0].word)
-        usable = [
-            Entry(word, [numbers[phone] for phone in phones]) for phones in found if known.issuperset(phones)
-        ]
-        entries += usable
+        usable = [phones for phones in found if known.issuperset(phones)]
+        for phones in usable:
+            entries.add(word, [numbers[phone] for phone in phones])
         if not usable:
             missing.append(spelling)
     return entries, missing

@@ -1,6 +1,6 @@
 """The lexical tree: pronunciations that begin with the same HMMs share them."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -32,12 +32,20 @@ LEAF = np.dtype(
 )
 
 
-class Entry(NamedTuple):
-    """One pronunciation."""
+@dataclass
+class Entries:
+    """Pronunciations, in flat lists."""
 
-    word: int
-    phones: Sequence[int]
-    filler_score: float = -np.inf
+    words: list[int] = field(default_factory=list)
+    filler_scores: list[float] = field(default_factory=list)
+    lengths: list[int] = field(default_factory=list)
+    phones: list[int] = field(default_factory=list)
+
+    def add(self, word: int, phones: list[int], filler_score: float = -np.inf) -> None:
+        self.words.append(word)
+        self.filler_scores.append(filler_score)
+        self.lengths.append(len(phones))
+        self.phones += phones
 
 
 class LexicalTree(NamedTuple):
@@ -57,16 +65,14 @@ class LexicalTree(NamedTuple):
     """(G, 2) float32 logs of staying in a state and of leaving it."""
 
 
-def build_tree(model: AcousticModel, entries: Sequence[Entry]) -> LexicalTree:
-    lengths = np.array([len(entry.phones) for entry in entries])
-    phones = np.array([phone for entry in entries for phone in entry.phones], np.int32)
+def build_tree(model: AcousticModel, entries: Entries) -> LexicalTree:
+    lengths, phones = np.array(entries.lengths), np.array(entries.phones, np.int32)
     stops = np.cumsum(lengths)
     starts = stops - lengths
     classes = model.contexts.classes[phones].astype(np.int32)
 
-    leaves = np.empty(len(entries), LEAF)
-    leaves["word"] = [entry.word for entry in entries]
-    leaves["filler_score"] = [entry.filler_score for entry in entries]
+    leaves = np.empty(len(lengths), LEAF)
+    leaves["word"], leaves["filler_score"] = entries.words, entries.filler_scores
     leaves["first_class"], leaves["last_class"] = classes[starts], classes[stops - 1]
 
     builder = FanBuilder(model.contexts, np.unique(leaves["first_class"]).tolist())
@@ -74,7 +80,7 @@ def build_tree(model: AcousticModel, entries: Sequence[Entry]) -> LexicalTree:
     # Sorting by the big-endian bytes of each path puts those with a common beginning side by side.
     packed = np.insert(fans, starts, leaves["first_class"]).astype(">i4").tobytes()
     cuts = (4 * np.append(0, np.cumsum(lengths + 1))).tolist()
-    order = np.array(sorted(range(len(entries)), key=lambda n: packed[cuts[n] : cuts[n + 1]]))
+    order = np.array(sorted(range(len(leaves)), key=lambda n: packed[cuts[n] : cuts[n + 1]]))
     nodes = _grow_nodes(leaves[order], fans, starts[order], lengths[order], model.contexts.n_classes)
     return LexicalTree(nodes, leaves[order], *builder.arrays(), model.log_transitions.astype(np.float32))
 

@@ -5,7 +5,6 @@ from pathlib import Path
 from patrec.errors import InputError
 from patrec.files import StrPath
 from patrec.language import convert_language_model
-from patrec_speech.decoding import OnePassDecoder
 from patrec_speech.lexicon import read_dictionary
 from patrec_speech.recognizer import SpeechRecognizer
 from patrec_speech.sphinx.acoustic import read_acoustic_model, read_frontend
@@ -34,7 +33,6 @@ def import_sphinx(folder: StrPath, store: StrPath) -> SpeechRecognizer:
     frontend = read_frontend(model_folder, acoustic.mixtures)
     recognizer = SpeechRecognizer(
         frontend=frontend,
-        decoder=OnePassDecoder(beam=125.0, word_beam=70.0, max_active=2500),
         language_weight=7.3,
         word_penalty=7.0,
         silence_penalty=15.0,

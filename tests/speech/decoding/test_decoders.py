@@ -173,7 +173,7 @@ def test_a_grammar_gives_only_its_own_sentences_under_any_beam(decoder, seed):
     rng, grammar = np.random.default_rng(seed), STORES["grammar"]()
     network = Network(random_model(rng), LEXICON, grammar, WEIGHTS)
     sound = Sound(rng.normal(0, 3, (300, N_STATES)).astype(np.float32), np.asarray)
-    found = decoder.set_params(beam=25.0, max_active=30, max_words=10).decode(network, sound)
+    found = decoder.set_params(beam=16.0, word_beam=40.0, max_active=30, max_words=10).decode(network, sound)
     assert found
     assert all(grammar.accepts(grammar.vocabulary[word] for word in path.words) for path in found)
 
@@ -182,8 +182,8 @@ def test_a_beam_that_loses_every_path_is_widened_and_an_impossible_sentence_give
     rng = np.random.default_rng(0)
     network = Network(random_model(rng), LEXICON, parse_jsgf("public <s> = abca abca abca;"), WEIGHTS)
     scores = rng.normal(0, 3, (40, N_STATES)).astype(np.float32)
-    decoder = OnePassDecoder(beam=25.0)
-    assert not decoder.search(network, Sound(scores, np.asarray), decoder.beams)
+    decoder = OnePassDecoder(beam=16.0, word_beam=40.0)
+    assert not decoder.search(network, Sound(scores, np.asarray), decoder.beams(network))
     assert len(decoder.decode(network, Sound(scores, np.asarray))[0].words) == 3
     assert not decoder.decode(network, Sound(scores[:35], np.asarray))
 
