@@ -109,8 +109,11 @@ def _join_pieces(profile: Profile, pieces: Integers, body: float) -> tuple[Integ
                 break
             # Beside a cut through ink lies an end of the neighbour, which must not stretch the box.
             trim = min(int(0.1 * body), (stop - start) // 4)
-            low = start + trim * (first > 0 and pieces[first - 1, 1] == start)
-            high = stop - trim * (last + 1 < len(pieces) and pieces[last + 1, 0] == stop)
+            low = start + min(trim, pieces[first, 1] - start - 1) * (
+                first > 0 and pieces[first - 1, 1] == start
+            )
+            is_joined = last + 1 < len(pieces) and pieces[last + 1, 0] == stop
+            high = stop - min(trim, stop - pieces[last, 0] - 1) * is_joined
             top, bottom = 1 << 30, 0
             for x in range(low, high):
                 if profile.bottoms[x]:

@@ -18,7 +18,7 @@ _ZONES = 8
 
 
 @component
-class _GlyphFrontend(Frontend):
+class _GlyphFrontend(Frontend, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Takes pictures of single characters, as paths, Pillow images or arrays."""
 
     @abstractmethod

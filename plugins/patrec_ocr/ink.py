@@ -29,7 +29,10 @@ def separate_ink(gray: Array) -> Array:
         ndimage.minimum_filter(brightest, window),
         ndimage.maximum_filter(darkest, window),
     )
-    inverted = bool(light_paper.mean() + dark_paper.mean() > 2 * small.mean())
+    # The true paper is the one that most pixels nearby resemble.
+    grid = np.s_[:: window // 3 + 1, :: window // 3 + 1]
+    usual = ndimage.median_filter(small[grid], 5).astype(int)
+    inverted = bool(np.abs(usual - light_paper[grid]).sum() > np.abs(usual - dark_paper[grid]).sum())
     paper = ndimage.minimum_filter(255 - dark_paper if inverted else light_paper, 3)
 
     darkness = np.empty(gray.shape, np.uint8)

@@ -23,6 +23,7 @@ _COLUMN_WIDTH = 7
 _COLUMN_DEPTH = 2.5
 _BLOCK_GAP = 2
 _MAX_NESTING = 12
+_FEW_BLOBS = 40
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,20 @@ def find_blocks(boxes: Integers, body: float, direction: Direction) -> list[list
     layout = _Layout(body, direction == "auto")
     vertical = direction == "vertical" or (direction == "auto" and layout.verticality(boxes) > 1.05)
     return [block for block in layout.blocks(boxes, vertical, 0) if block]
+
+
+def as_one_line(boxes: Integers, body: float, direction: Direction) -> Strip | None:
+    """All the ink as one line, if there is so little that it may be one whose characters are in parts."""
+    if not 0 < len(boxes) <= _FEW_BLOBS:
+        return None
+    around = np.append(boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0))
+    width, height = around[2:] - around[:2]
+    vertical = bool(height > 1.5 * width) if direction == "auto" else direction == "vertical"
+    box = to_frame(around, vertical)
+    thickness = float(box[BOTTOM] - box[TOP])
+    return (
+        Strip(box, (box[TOP] + box[BOTTOM]) / 2, thickness, vertical) if 1.1 < thickness / body < 6 else None
+    )
 
 
 def _coverage(boxes: Integers, axis: int) -> tuple[Array, int]:
@@ -192,7 +207,9 @@ class _Layout:
             start, stop = self.ends(members)
             is_short = stop - start < 5 * self.body
             body = max(thickness, self.body) if is_short or thickness < 0.3 * self.body else thickness
-            strip = Strip(np.array([start, top, stop, bottom]).astype(np.int64), middle, body, vertical)
+            strip = Strip(
+                np.array([start, top, stop, bottom]).astype(np.int64), middle, float(body), bool(vertical)
+            )
             if strips and _is_ruby(strips[-1], thickness_above, strip, thickness):
                 strip = replace(strip, ruby=replace(strips.pop(), body=thickness / 2))
             strips.append(strip)
@@ -226,7 +243,7 @@ class _Layout:
 
     def ends(self, members: Integers) -> tuple[int, int]:
         """A line's start and stop, without the dirt that lies far beyond them."""
-        spans, solid = _spans(members, START, self.body), members[self.solid(members)]
+        spans, solid = _spans(members, START, 1.6 * self.body), members[self.solid(members)]
         kept = spans[(spans[:, 1] > solid[:, START].min()) & (spans[:, 0] < solid[:, STOP].max())]
         return kept[0, 0], kept[-1, 1]
 

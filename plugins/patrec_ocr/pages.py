@@ -12,7 +12,7 @@ from patrec_ocr.alphabet import Alphabet
 from patrec_ocr.context import LanguageCosts
 from patrec_ocr.document import Block, Box, Candidate, Character, Line, Page
 from patrec_ocr.ink import separate_ink
-from patrec_ocr.layout import Direction, Strip, find_blocks
+from patrec_ocr.layout import Direction, Strip, as_one_line, find_blocks
 from patrec_ocr.lines import read_line
 from patrec_ocr.pictures import Picture
 from patrec_ocr.sheets import Sheet, prepare_sheet
@@ -42,16 +42,21 @@ class PageReader:
         if len(sheet.boxes) > MAX_BLOBS:
             raise InputError(f"{picture.name}: has over {MAX_BLOBS:,} separate marks; crop it to the text")
 
-        layout = find_blocks(sheet.boxes, sheet.body, self.direction)
+        blocks = self._blocks(sheet, find_blocks(sheet.boxes, sheet.body, self.direction), picture)
+        if strip := as_one_line(sheet.boxes, sheet.body, self.direction):
+            blocks = max(self._blocks(sheet, [[strip]], picture), blocks, key=_mean_confidence)
+        return Page(blocks, width, height, number, sheet.skew)
+
+    def _blocks(self, sheet: Sheet, layout: list[list[Strip]], picture: Picture) -> tuple[Block, ...]:
         strips = [strip for block in layout for strip in block]
         lines = iter(
             map_chunks(lambda at: self._line(sheet, strips[at.start], picture), len(strips), 1, self.n_jobs)
         )
-        blocks = (
-            tuple(line for line in islice(lines, len(block)) if not _is_dirt(line, len(strips) == 1))
+        blocks = [
+            [line for line in islice(lines, len(block)) if not _is_dirt(line, len(strips) == 1)]
             for block in layout
-        )
-        return Page(tuple(Block(kept) for kept in blocks if kept), width, height, number, sheet.skew)
+        ]
+        return tuple(Block(tuple(kept)) for kept in blocks if kept)
 
     def _line(self, sheet: Sheet, strip: Strip, picture: Picture) -> Line:
         ruby = self._characters(sheet, strip.ruby, picture) if strip.ruby else ()
@@ -78,6 +83,13 @@ class PageReader:
             best = list(map(Candidate._make, by_text.items()))
             characters.append(Character(best[0].text, Box(*box), best[0].confidence, tuple(best), space))
         return tuple(characters)
+
+
+def _mean_confidence(blocks: tuple[Block, ...]) -> float:
+    confidences = [
+        character.confidence for block in blocks for line in block.lines for character in line.characters
+    ]
+    return sum(confidences) / max(1, len(confidences))
 
 
 def _is_dirt(line: Line, alone: bool) -> bool:

@@ -69,7 +69,7 @@ def _typical_body(blobs: Blobs) -> float:
     is_stroke = np.bincount(blobs.runs[:, 3], minlength=len(longer)) <= 1.5 * blobs.extents[:, 1]
     # A long blob that is no single stroke is a chain of characters that touch.
     sizes = np.where((longer < 1.5 * shorter) | (is_stroke & (longer < 25 * shorter)), longer, shorter)
-    is_dot = is_stroke & (longer < 2 * shorter) & (blobs.masses > 0.5 * shorter * longer)
+    is_dot = is_stroke & (longer < 2 * shorter) & (blobs.masses > 0.35 * shorter * longer)
     counted = np.flatnonzero((sizes >= _SMALLEST_BODY) & ~is_dot)
     if not len(counted):
         return 0.0

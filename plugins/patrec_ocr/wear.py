@@ -32,6 +32,9 @@ def vary(glyphs: Glyphs, bodies: Floats | float, random: np.random.Generator) ->
     treatments[:, _FADING] = 0.7 * random.random(n) ** 2
     treatments[:, _MOTTLE] = np.where(random.random(n) < 0.3, random.uniform(0.1, 0.45, n), 0)
     treatments[:, _BENDS:] = random.normal(0, 0.015, (n, 12))
+    # Screens and PDFs give print that is sharper than any scan.
+    crisp = random.random(n) < 0.15
+    treatments[crisp, _SOFTNESS : _MOTTLE + 1] = 0.5, 1.3, 0, 0, 0
     noise = random.standard_normal(1 << 14, np.float32)
 
     extents = glyphs.boxes[:, 2:] - glyphs.boxes[:, :2] + 2 * _MARGIN

@@ -6,6 +6,7 @@ from scipy import ndimage
 
 from patrec_ocr import ContourFrontend, GradientFrontend
 from patrec_ocr.blobs import find_blobs
+from patrec_ocr.cutting import find_candidates, measure_profile
 from patrec_ocr.lattice import Lattice, best_path, regrets_by_language, regrets_by_script
 from patrec_ocr.templates import Spreads
 
@@ -67,6 +68,17 @@ def test_the_quadratic_discriminant_is_a_gaussians_in_one_batch_or_two():
         assert spreads.costs(points[:50], np.zeros((50, 1), np.int64))[:, 0] == pytest.approx(
             expected, abs=0.06
         )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_every_candidate_has_a_box_on_its_strip(seed):
+    random = np.random.default_rng(seed)
+    strip = (random.random((40, 2000)) < 0.04).astype(np.uint8) * 255
+    _, links, boxes, _ = find_candidates(strip, measure_profile(strip), 32.0, random.random(2000) < 0.5)
+    assert (np.diff(links[:, 0]) >= 0).all()
+    assert (boxes[:, :2] >= 0).all()
+    assert (boxes[:, :2] < boxes[:, 2:]).all()
+    assert (boxes[:, 2:] <= [2000, 40]).all()
 
 
 def frame(size=72, stroke=12):

@@ -42,6 +42,12 @@ def test_uneven_light_and_a_hard_shadow(model, page, text):
     assert read(model, (np.asarray(page) * light).astype(np.uint8)).text == text
 
 
+def test_a_slip_of_paper_on_a_black_lid(model, page, text):
+    lid = Image.new("L", (1400, 900), 15)
+    lid.paste(page, (300, 200))
+    assert read(model, lid).text == text
+
+
 @pytest.mark.parametrize("level", [0, 128, 255])
 @pytest.mark.parametrize("size", [(1, 1), (3, 900), (400, 300)])
 def test_blank_pages(model, size, level):
@@ -130,6 +136,9 @@ def test_ruby_stays_out_of_the_text(model, fonts, lines, text, vertical, gap):
         ("日本　　　　文字", "日本 文字"),
         ("一二三", None),
         ("川", None),
+        ("語", None),
+        ("本", None),
+        ("言語", None),
     ],
 )
 def test_cutting_widths_and_spaces(model, fonts, printed, expected):
