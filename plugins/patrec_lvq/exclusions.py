@@ -122,6 +122,11 @@ def _row_pairs(rows: list[list[Any]], classes: LabelIndex, source: str) -> list[
 def _file_pairs(table: Table, classes: LabelIndex) -> list[tuple[str, Any, Any]]:
     if len(table.columns) == 1:  # typed with a space between the labels
         table = replace(table, rows=[cell.split(maxsplit=1) for (cell,) in table.rows])
+    headings = [cell.lower() for cell in table.rows[0]]
+    for names in ("label", "rival"), ("from", "to"):
+        if set(names) <= set(headings) and classes.find(names[0]) is None:
+            table = replace(table, rows=[[row[headings.index(name)] for name in names] for row in table.rows])
+            break
     first = table.rows[0]
     if len(first) > 2:
         if all(cell.lower() in _YES | _NO for row in table.rows for cell in row) and len(first) == len(

@@ -46,6 +46,7 @@ def test_every_form_gives_the_same_table_and_is_saved(blobs, table, tmp_path):
         b"label,rival\na,b\nc,a",
         "From;To\r\n\r\n a ; b\r\nc;a\r\n".encode("utf-16"),
         b"a b\nc a\n",
+        b"Rival,note,Label\nb,a glide,a\na,,c\n",
         b",a,b,c\na,0,1,0\nb,0,0,0\nc,1,0,0\n",
         b"\xef\xbb\xbfphone;c;b;a\nc;;;x\na;;X;\nb;;;\n",
         b"0,1,0\n0,0,0\n1,0,0\n",
