@@ -16,7 +16,7 @@ from patrec_ngram.arpa_writer import export_arpa
 from patrec_ngram.making import MEMORY_MB, THRESHOLD, build_store, import_store
 from patrec_ngram.quantize import FLOAT_BITS
 from patrec_ngram.scoring import TextScore, score_batches, word_scores
-from patrec_ngram.stores import CACHE_MB, NGramStore
+from patrec_ngram.stores import NGramStore
 from patrec_ngram.text import lines_of
 from patrec_ngram.vocabulary import split_tokens
 
@@ -38,7 +38,9 @@ Threshold = Annotated[int, Option(help="An N-gram with so many continuations kee
 Memory = Annotated[float, Option(help="Work that needs more memory goes through temporary files.")]
 TempDir = Annotated[Path | None, Option(help="Their folder; by default, that of the output.")]
 Encoding = Annotated[str | None, Option(help="That of the text, if it is not to be detected.")]
-Cache = Annotated[float, Option(help="The most memory that cached blocks may take.")]
+Cache = Annotated[
+    float | None, Option(help="The most memory for cached blocks; by default 256, or 2% of the file.")
+]
 
 
 @app.command()
@@ -73,7 +75,9 @@ def build(
 
 @app.command("import")
 def import_(
-    source: Annotated[Path, Argument(metavar="ARPA", help="An ARPA file, or a Sphinx binary.")],
+    source: Annotated[
+        Path, Argument(metavar="ARPA", help="ARPA (plain, gzip, bzip2 or xz), or a Sphinx binary.")
+    ],
     output: Output,
     unit: Unit = UnitName.word,
     bits: Bits = FLOAT_BITS,
@@ -83,7 +87,7 @@ def import_(
     encoding: Encoding = None,
     force: Force = False,
 ) -> None:
-    """Make a store from an ARPA file (plain, gzip, bzip2 or xz) or a Sphinx binary."""
+    """Make a store from an ARPA file or a Sphinx binary."""
     _check_distinct(source, output)
     store = import_store(
         _readable(source), output, unit=unit.value, bits=bits, threshold=threshold, memory_mb=memory_mb,
@@ -93,8 +97,11 @@ def import_(
 
 
 @app.command()
-def export(store: Store, output: Output, cache_mb: Cache = CACHE_MB, force: Force = False) -> None:
-    """Write a model as an ARPA file, compressed if the name ends in .gz, .bz2 or .xz."""
+def export(store: Store, output: Output, cache_mb: Cache = None, force: Force = False) -> None:
+    """Write a model as an ARPA file.
+
+    It is compressed if the name ends in .gz, .bz2 or .xz.
+    """
     _check_distinct(store, output)
     check_output(output, force=force)
     export_arpa(_open(store, cache_mb), output, force=force)
@@ -107,10 +114,13 @@ def score(
     words: Annotated[bool, Option("--words", help="Add each word's matched order and score.")] = False,
     summary: Annotated[bool, Option("--summary", help="Print only the perplexity and the counts.")] = False,
     as_json: Json = False,
-    cache_mb: Cache = CACHE_MB,
+    cache_mb: Cache = None,
     encoding: Encoding = None,
 ) -> None:
-    """Print each line's log10 probability, and the perplexity on standard error."""
+    """Print each line's log10 probability.
+
+    The perplexity follows on standard error.
+    """
     pages = _open(store, cache_mb).pages
     total = TextScore()
     scored, shown = itertools.tee(lines_of(_readable(text), encoding))
@@ -139,7 +149,7 @@ def _format_result(result: dict[str, Any]) -> str:
     return printable("\t".join([f"{result['log_probability']:.6f}", *words]))
 
 
-def _open(path: Path, cache_mb: float) -> NGramStore:
+def _open(path: Path, cache_mb: float | None) -> NGramStore:
     store = open_language_model(path, cache_mb=cache_mb)
     if not isinstance(store, NGramStore):
         raise ConfigError(f"{path}: is a language model of another plugin")

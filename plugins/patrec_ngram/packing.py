@@ -93,7 +93,7 @@ class Packer:
         return int(self._work.progress[0]["repeats"]), [w for w in self._work.repeated.tolist() if w >= 0]
 
     def add(self, rows: Array, *, last: bool = False) -> dict[int, bytes]:
-        """Take the next rows, with their values as they are to be stored. Returns finished pages by number."""
+        """Take the next rows, with their values as they will be stored. Returns finished pages by number."""
         work = self._work
         # The worst case: every word of every row is a node in a block of its own. Little of it is touched.
         n_nodes = len(rows) * work.order + len(work.nodes)

@@ -21,7 +21,7 @@ from patrec_ngram.storefile import Directory
 MEGABYTE = 1 << 20
 
 _TABLE_BYTES = 29
-"""What is kept for every page, cached or not: its start, size, checksum, place, uses and turn in the queue."""
+"""Kept for every page, cached or not: its start, size, checksum, place, uses and turn in the queue."""
 _HEAD, _OLDEST, _COUNT, _HELD = range(4)
 _MAX_LISTED = 1 << 16
 """More than any level of a block can hold."""

@@ -60,10 +60,11 @@ class Stepper:
         found, values, backoff = pieces[-1]
         if len(pieces) > 1:
             found, values = (np.concatenate([piece[column] for piece in pieces]) for column in (0, 1))
-        words, scores = found[:, 1].astype(np.intp), values[:, 0].astype(float)
-        listed = scores == scores  # NaN marks a word that is here only for its continuations.
+        listed = ~np.isnan(values[:, 0])  # NaN marks a word that is here only for its continuations.
         shorter = int(state) & ((1 << self._word_bits * (len(context) - 1)) - 1)
-        return Successors(words[listed], scores[listed], backoff, shorter)
+        return Successors(
+            found[:, 1][listed].astype(np.intp), values[:, 0][listed].astype(float), backoff, shorter
+        )
 
     def distribution(self, state: Any) -> Floats:
         """(V,) the log10 probability of every word."""

@@ -18,7 +18,7 @@ from patrec.errors import ConfigError, InputError, ModelFileError
 from patrec.files import StrPath, atomic_write
 from patrec.interfaces import State, Successors
 from patrec_ngram.blocks import KINDS
-from patrec_ngram.pages import CacheStats, PageCache, Pages, hold_pages
+from patrec_ngram.pages import MEGABYTE, CacheStats, PageCache, Pages, hold_pages
 from patrec_ngram.scoring import TextScore, WordScore, score_batches, word_scores
 from patrec_ngram.states import Stepper
 from patrec_ngram.storefile import MAGIC, read_directory
@@ -182,8 +182,12 @@ class PagedNGramStore(NGramStore):
     runtime_settings = ("cache_mb",)
 
     @classmethod
-    def open(cls, path: StrPath, cache_mb: float = CACHE_MB) -> Self:
-        return cls(path=Path(path).absolute(), cache_mb=cache_mb).fit()
+    def open(cls, path: StrPath, cache_mb: float | None = None) -> Self:
+        """cache_mb: by default 256, or 2% of the file if that is more."""
+        file = Path(path).absolute()
+        if cache_mb is None:
+            cache_mb = max(CACHE_MB, file.stat().st_size // (50 * MEGABYTE) if file.is_file() else 0)
+        return cls(path=file, cache_mb=cache_mb).fit()
 
     def cache_stats(self) -> CacheStats:
         """The counts since the store was opened."""
