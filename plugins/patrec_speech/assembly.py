@@ -92,9 +92,7 @@ class Assembly:
             is_own = model.language is None or model.language is self._absorbed.get("language")
             if network.unpronounceable and (report or not is_own):
                 missing = summarize(network.unpronounceable, "word")
-                warn(
-                    f"the lexicon cannot pronounce {missing} of the language, which will not be recognised"
-                )
+                warn(f"the lexicon cannot pronounce {missing} of the language, which will not be recognised")
             return network
 
         return self._part("network", (lexicon, language, weights), build)

@@ -79,8 +79,8 @@ def transcribe(
         raise ConfigError(
             "these inputs need a file each: give a folder with -o, and inputs with different names"
         )
-    for target in filter(None, set(targets)):
-        check_output(target, force=force)
+    for path in filter(None, set(targets)):
+        check_output(path, force=force)
 
     recognizer, collected = _open(model, overrides, rate), []
     for name, target in zip(track(inputs, "Inputs") if output else inputs, targets, strict=True):

@@ -156,7 +156,7 @@ class SpeechRecognizer(Recognizer):
         self.lexicon_ = lexicon.for_phones(acoustic.phones, str(self.lexicon or "the dictionary"))
         given = {"lexicon": self.lexicon, "language": self.language}
         self.sources_ = {name: Path(value) for name, value in given.items() if isinstance(value, str | Path)}
-        vars(self).pop("_assembly", None)
+        self.__dict__.pop("_assembly", None)
         self.restore()
         self._assembly.network(self, report=True)
         return self

@@ -66,7 +66,9 @@ class SpeechStream:
         if self._preview is None or is_stale:
             self._loans.close()
             language = self._loans.enter_context(transcriber.network.language_cache())
-            self._preview = ViterbiSearch(transcriber.network, language, transcriber.decoder.beams(transcriber.network))
+            self._preview = ViterbiSearch(
+                transcriber.network, language, transcriber.decoder.beams(transcriber.network)
+            )
             self._preview_start, self._restart_frames = segment.start, 2 * len(frames)
         feed(transcriber.network, self._preview, transcriber.scorers.of(frames[self._preview.n_frames :]))
         return Transcript(transcriber.words_of(self._preview.best_so_far(), segment))

@@ -121,7 +121,7 @@ def test_a_long_stream_takes_no_more_memory_than_a_short_one(chords, model):
 
 @pytest.mark.parametrize("first_pass", ["lattice", "phone-loop", "pooled-phone-loop"])
 def test_the_n_best_of_a_whole_recording(chords, first_pass):
-    decoder = AStarDecoder(n_best=3, first_pass=first_pass, beam=60.0, word_beam=60.0)
+    decoder = AStarDecoder(n_best=3, first_pass=first_pass, beam=np.inf, word_beam=np.inf)
     transcript = chords.model(decoder=decoder).transcribe(chords.say(" abab" + " " * 20 + "cab "))
     texts, scores = zip(*transcript.alternatives, strict=True)
     assert (texts[0], len(set(texts)), scores) == ("ab ab cab", 3, tuple(sorted(scores, reverse=True)))

@@ -79,7 +79,9 @@ class TiedScorer:
         self._sizes = np.bincount(mixtures.codebooks, minlength=n_codebooks)
         starts = np.append(0, np.cumsum(self._sizes)).tolist()
         bands = [
-            (book, first) for book in range(n_codebooks) for first in range(*starts[book : book + 2], _BAND)
+            (book, first)
+            for book in range(n_codebooks)
+            for first in range(starts[book], starts[book + 1], _BAND)
         ]
         self._bands = np.array(bands)
         states = np.minimum(self._bands[:, 1:] + np.arange(_BAND), mixtures.n_states - 1)

@@ -14,7 +14,7 @@ from patrec.kernels import kernel
 from patrec_speech.acoustic import STATES_PER_PHONE
 from patrec_speech.decoding.agenda import COUNT, drop_top, find_count, make_room, rehashed
 from patrec_speech.decoding.beams import Beams
-from patrec_speech.decoding.buffers import grown, mix
+from patrec_speech.decoding.buffers import Record, Score, grown, mix
 from patrec_speech.decoding.lattice import Lattice, Sentence, opening
 from patrec_speech.decoding.lookahead import LanguageCache, Lookahead, is_loaded, look_ahead, recent_step
 from patrec_speech.decoding.network import Network
@@ -66,7 +66,6 @@ def search_astar(
     tree = network.tree
     work = _start(network, language, scores, rest, beams.width)
     sizes = work.sizes[0]
-    # No hypothesis has more successors than there are units, or words with the same sound.
     headroom = _most_successors(tree)
     found: dict[int, tuple[int, float]] = {}
     while len(found) < n_best:
@@ -81,7 +80,8 @@ def search_astar(
         elif outcome == _NEEDS_STATE:
             language.load([int(current["state"])])
         elif outcome == _NEEDS_END:
-            _end_sentence(work, float(current["score"] + language.end_scores(work.current["state"])[0]))
+            score = current["score"] + language.end_scores(work.current["state"])[0]
+            _push(work, len(scores) - 1, _SENTENCE_END, 0, 0, score, 0.0, 0.0)
         else:
             work = _with_room(work, headroom)
     return _paths(network, work.ends[: sizes["ends"]], list(found.values())) if found else []
@@ -102,6 +102,7 @@ def _start(network: Network, language: LanguageCache, scores: Floats, rest: Floa
 
 
 def _most_successors(tree: LexicalTree) -> int:
+    """A bound on the hypotheses that one can give rise to."""
     nodes = tree.nodes
     children = nodes["stop_child"] - nodes["first_child"]
     homophones = (nodes["stop_leaf"] - nodes["first_leaf"])[children == 0].max()
@@ -169,7 +170,7 @@ def _run(
                         lookahead,
                         work,
                         root,
-                        np.int64(tree.left_offsets[end.last_class]),
+                        tree.left_offsets[end.last_class],
                         hypothesis.score,
                     )
         elif is_wanted and _may_pass(tree, work, hypothesis, n_best):
@@ -184,7 +185,7 @@ def _run(
 
 
 @kernel(inline=True, allocates=False)
-def _is_in_beam(work: _Work, beams: Beams, hypothesis: Array) -> bool:
+def _is_in_beam(work: _Work, beams: Beams, hypothesis: Record) -> bool:
     frame = work.frames[hypothesis.frame]
     if hypothesis.stage == _WORD_END:
         return hypothesis.priority > frame.best - beams.word_width and frame.words < beams.max_words
@@ -192,7 +193,7 @@ def _is_in_beam(work: _Work, beams: Beams, hypothesis: Array) -> bool:
 
 
 @kernel(inline=True, allocates=False)
-def _may_pass(tree: LexicalTree, work: _Work, hypothesis: Array, n_best: int) -> bool:
+def _may_pass(tree: LexicalTree, work: _Work, hypothesis: Record, n_best: int) -> bool:
     """Count a hypothesis in, unless the same words, or `n_best` others, have passed this point."""
     point = mix((hypothesis.frame << 32) + hypothesis.node, (hypothesis.state << 32) + hypothesis.last_word)
     point = mix(point, (hypothesis.stage << 32) + tree.units[hypothesis.unit].identity)
@@ -219,10 +220,10 @@ def _count(work: _Work, key: int, frame: int) -> int:
 
 @kernel(allocates=False)
 def _push(
-    work: _Work, frame: int, stage: int, unit: int, node: int, score: float, ahead: float, rest: float
+    work: _Work, frame: int, stage: int, unit: int, node: int, score: Score, ahead: Score, rest: Score
 ) -> None:
     """Add a successor of the current hypothesis, unless it is outside the beam already."""
-    priority = np.float32(score + ahead + rest)
+    priority: Score = np.float32(score + ahead + rest)
     if priority <= (-np.inf if stage == _SENTENCE_END else work.frames[frame].best - work.width):
         return
     work.frames[frame].best = max(work.frames[frame].best, priority)
@@ -236,7 +237,7 @@ def _push(
 
 @kernel(inline=True, allocates=False)
 def _emit(
-    tree: LexicalTree, work: _Work, stage: int, unit: int, node: int, score: float, ahead: float
+    tree: LexicalTree, work: _Work, stage: int, unit: int, node: int, score: Score, ahead: Score
 ) -> None:
     """Add a successor that spends the next frame in a state of a unit."""
     frame, state = work.current[0].frame + 1, tree.units[unit].states[stage]
@@ -247,34 +248,34 @@ def _emit(
 
 
 @kernel(inline=True, allocates=False)
-def _move_on(tree: LexicalTree, lookahead: Lookahead, work: _Work, hypothesis: Array) -> None:
-    stage, unit, number = np.int64(hypothesis.stage), np.int64(hypothesis.unit), np.int64(hypothesis.node)
+def _move_on(tree: LexicalTree, lookahead: Lookahead, work: _Work, hypothesis: Record) -> None:
+    stage, unit, number = hypothesis.stage, hypothesis.unit, hypothesis.node
     state, node, ahead = tree.units[unit].states[stage], tree.nodes[number], hypothesis.lookahead
     _emit(tree, work, stage, unit, number, hypothesis.score + tree.transitions[state, 0], ahead)
     score = hypothesis.score + tree.transitions[state, 1]
     if stage < STATES_PER_PHONE - 1:
         _emit(tree, work, stage + 1, unit, number, score, ahead)
     elif node.first_child < node.stop_child:
-        _enter(tree, lookahead, work, number, np.int64(0), score)
+        _enter(tree, lookahead, work, number, 0, score)
     else:
-        frame = np.int64(hypothesis.frame)
-        for leaf in range(np.int64(node.first_leaf), node.stop_leaf):
-            _push(work, frame, np.int64(_WORD_END), unit, leaf, score, ahead, work.rest[frame, -1])
+        frame = hypothesis.frame
+        for leaf in range(node.first_leaf, node.stop_leaf):
+            _push(work, frame, _WORD_END, unit, leaf, score, ahead, work.rest[frame, -1])
 
 
 @kernel(allocates=False)
 def _enter(
-    tree: LexicalTree, lookahead: Lookahead, work: _Work, parent: int, offset: int, score: float
+    tree: LexicalTree, lookahead: Lookahead, work: _Work, parent: int, offset: int, score: Score
 ) -> None:
-    for node in range(np.int64(tree.nodes[parent].first_child), tree.nodes[parent].stop_child):
-        ahead = look_ahead(lookahead, tree.nodes, work.current[0].state, np.int32(node))
+    for node in range(tree.nodes[parent].first_child, tree.nodes[parent].stop_child):
+        ahead = look_ahead(lookahead, tree.nodes, work.current[0].state, node)
         fan = tree.nodes[node].fan + offset
-        for unit in range(np.int64(tree.fans[fan]), tree.fans[fan + 1]):
-            _emit(tree, work, np.int64(0), unit, node, score, ahead)
+        for unit in range(tree.fans[fan], tree.fans[fan + 1]):
+            _emit(tree, work, 0, unit, node, score, ahead)
 
 
 @kernel(inline=True, allocates=False)
-def _end_word(tree: LexicalTree, lookahead: Lookahead, work: _Work, hypothesis: Array) -> None:
+def _end_word(tree: LexicalTree, lookahead: Lookahead, work: _Work, hypothesis: Record) -> None:
     """Give the hypothesis its word's exact score, record the word, and go on to the next."""
     leaf, end = tree.leaves[hypothesis.node], work.ends[work.sizes[0].ends]
     end.language_score = leaf.filler_score
@@ -289,11 +290,4 @@ def _end_word(tree: LexicalTree, lookahead: Lookahead, work: _Work, hypothesis: 
     hypothesis.history = work.sizes[0].ends
     work.sizes[0].ends += 1
     if end.stop < len(work.scores):
-        frame, none = np.int64(hypothesis.frame), np.int64(0)
-        _push(work, frame, np.int64(_WORD_START), none, none, end.score, np.float32(0), work.rest[frame, -1])
-
-
-@kernel(allocates=False)
-def _end_sentence(work: _Work, score: float) -> None:
-    frame, none, zero = np.int64(work.current[0].frame), np.int64(0), np.float32(0)
-    _push(work, frame, np.int64(_SENTENCE_END), none, none, np.float32(score), zero, zero)
+        _push(work, hypothesis.frame, _WORD_START, 0, 0, end.score, 0.0, work.rest[hypothesis.frame, -1])

@@ -1,9 +1,19 @@
-"""Arrays that grow between calls of a kernel, and the hash that indexes them."""
+"""Arrays of records that grow between calls of a kernel, and the hash that indexes them."""
+
+from typing import Any
 
 import numpy as np
 
 from patrec.arrays import Array
 from patrec.kernels import kernel
+
+Record = Any
+"""An element of a structured array. In a kernel it is a reference, and its fields are attributes."""
+Score = Any
+"""A float32 in natural logs."""
+
+FULL = -1
+"""What a kernel returns in place of a count, when an array must grow."""
 
 _ODD = 0x2545F4914F6CDD1D
 

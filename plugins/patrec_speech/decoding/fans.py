@@ -13,7 +13,9 @@ UNIT = np.dtype(
     ]
 )
 
-_INSIDE = 1  # the followers of a phone that does not end its word: none
+INSIDE = 1
+"""The followers of a phone that does not end its word: none."""
+
 _Fan = tuple[tuple[int, int], ...]
 
 
@@ -32,7 +34,7 @@ class FanBuilder:
         self._first_classes = first_classes
         self._inner: dict[_Fan, int] = {}
         self._first: dict[tuple[_Fan, ...], int] = {}
-        self._followers = {tuple(first_classes): 0, (): _INSIDE}
+        self._followers = {tuple(first_classes): 0, (): INSIDE}
 
     def add(self, position: int, phone: int, left: int, right: int) -> int:
         """The fan of a phone between two classes, of which one outside the word is ignored.
@@ -42,11 +44,11 @@ class FanBuilder:
         table = self._contexts.table[position, phone]
         match position:
             case Position.INTERNAL:
-                return self._inner.setdefault(((int(table[left, right]), _INSIDE),), len(self._inner))
+                return self._inner.setdefault(((int(table[left, right]), INSIDE),), len(self._inner))
             case Position.END:
                 return self._inner.setdefault(self._spread(table[left]), len(self._inner))
             case Position.BEGIN:
-                fans: tuple[_Fan, ...] = tuple(((hmm, _INSIDE),) for hmm in table[:, right].tolist())
+                fans: tuple[_Fan, ...] = tuple(((hmm, INSIDE),) for hmm in table[:, right].tolist())
                 return self._first.setdefault(fans, len(self._first))
         return self._first.setdefault(tuple(map(self._spread, table)), len(self._first))
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from patrec.arrays import Array, Booleans, Floats, Integers
 from patrec.kernels import kernel
+from patrec_speech.decoding.buffers import Record
 from patrec_speech.decoding.network import Network
 from patrec_speech.decoding.tree import FILLER
 
@@ -26,6 +27,10 @@ WORD_END = np.dtype(
         ("language_score", np.float32),  # its own share that is not acoustic
     ]
 )
+
+
+# Scores in the language's own units would give posteriors that are too sure of themselves.
+_POSTERIOR_SCALE = 0.5
 
 
 def opening(network: Network, state: int) -> Array:
@@ -104,14 +109,14 @@ class Lattice:
         return np.searchsorted(self.ends["stop"], np.arange(self.ends["stop"][-1] + 2))
 
     def _predecessors(self, end: int) -> list[int]:
-        tree, found = self.network.tree, np.empty(np.diff(self._frame_starts).max(), np.int64)
+        tree, found = self.network.tree, np.empty(len(self.ends), np.int64)
         count = _list_predecessors(self.ends, self._frame_starts, tree.leaves, tree.followers, end, found)
         return found[:count].tolist()
 
     @cached_property
     def _likely(self) -> tuple[Integers, Integers, Integers, Floats]:
         """The words, starts, stops and posteriors of the word ends that have any."""
-        scale = 1 / self.network.weights.language
+        scale = _POSTERIOR_SCALE / self.network.weights.language
         shares = np.exp(scale * (self.final_scores - self.final_scores.max()))
         posteriors = np.zeros(len(self.ends))
         posteriors[self.finals] = shares / shares.sum()
@@ -155,7 +160,7 @@ def spans_of(network: Network, ends: Array, chain: list[int]) -> list[Span]:
 
 
 @kernel(inline=True, allocates=False)
-def is_alike(end: Array, other: Array) -> bool:
+def is_alike(end: Record, other: Record) -> bool:
     """Whether a word that may follow both word ends scores the same after each."""
     return (
         end.state == other.state and end.last_word == other.last_word and end.last_class == other.last_class

@@ -14,7 +14,7 @@ from patrec import LanguageModelStore
 from patrec.arrays import Array, Floats, Integers
 from patrec.errors import InputError
 from patrec.kernels import kernel
-from patrec_speech.decoding.buffers import grown, mix
+from patrec_speech.decoding.buffers import Record, Score, grown, mix
 
 _TABLE = np.dtype(
     [
@@ -182,7 +182,7 @@ def is_loaded(lookahead: Lookahead, state: int) -> bool:
 
 
 @kernel(inline=True, allocates=False)
-def recent_step(steps: Array, state: int, word: int) -> Array:
+def recent_step(steps: Array, state: int, word: int) -> Record:
     """The record that holds this step, if any does."""
     return steps[mix(state, word) & (_MEMO_SIZE - 1)]
 
@@ -195,7 +195,7 @@ def _remember(steps: Array, states: Integers, words: Integers, scores: Floats, a
 
 
 @kernel(inline=True, allocates=False)
-def look_ahead(lookahead: Lookahead, nodes: Array, state: int, node: int) -> np.float32:
+def look_ahead(lookahead: Lookahead, nodes: Array, state: int, node: int) -> Score:
     """At least the score, in a loaded state, of every word and filler that passes through a node."""
     memo = lookahead.memo[(mix(0, state) + node) & (_MEMO_SIZE - 1)]  # siblings lie side by side
     if memo.state != state or memo.node != node:
@@ -205,7 +205,7 @@ def look_ahead(lookahead: Lookahead, nodes: Array, state: int, node: int) -> np.
 
 
 @kernel(allocates=False)
-def _best_in_range(lookahead: Lookahead, state: int, first_leaf: int, stop_leaf: int) -> np.float32:
+def _best_in_range(lookahead: Lookahead, state: int, first_leaf: int, stop_leaf: int) -> Score:
     best, backoff = np.float32(-np.inf), np.float32(0)
     while state >= 0:
         table = lookahead.tables[state]

@@ -78,7 +78,7 @@ class Grammar(LanguageModelStore):
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         if state:
             self.restore()
 

@@ -195,7 +195,7 @@ def test_the_cap_holds_the_active_hmms_down():
     for cap in (50, 10**6):
         with network.language_cache() as language:
             feed(network, search := ViterbiSearch(network, language, Beams(200.0, 200.0, cap)), sound)
-            active.append(search._n_active)
+            active.append(len(search.active))
     assert active[0] < 150 < 1000 < active[1]
 
 
