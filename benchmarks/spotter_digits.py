@@ -145,7 +145,6 @@ def main() -> None:
 
     if "official" in arguments.parts:
         spotter, templates = train(training), train(training, settings=CLASSIC)
-        patrec.save(spotter, harness.OUT / "spotter-digits.patrec", force=True)
         harness.print_table("The official split at 15 dB", [accuracy(places(spotter, test, test_noise))])
         rows = (
             {

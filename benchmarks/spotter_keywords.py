@@ -95,23 +95,33 @@ def in_noise(clips: list[Audio], snr: float) -> Iterator[Audio]:
         yield Audio(clip.samples + gain * np.resize(noise, len(clip.samples)), RATE)
 
 
-def measure(search: Search) -> dict:
-    """For each word: its best score in each of its clips, clean and noisy, and its false alarms' scores."""
+def score_clips(search: Search, also_trimmed: bool) -> dict:
+    """Each word's best score in each of its clips, as recorded and in noise.
+
+    also_trimmed: take the better of the clip and of the word cut out with 0.2 s on each side.
+        pocketsphinx takes away the mean of all that it is given, which long silences would spoil.
+    """
     clips = read_utterances(harness.corpora() / "keywords/test")
     clean = [read_audio(clip, RATE) for clip in clips]
-    scores: dict = {kind: {word: [] for word in WORDS} for kind in ("clean", "noisy", "false")}
+    spans = [loud_span(audio) for audio in clean]
+    scores: dict = {kind: {word: [] for word in WORDS} for kind in ("clean", "noisy")}
     for kind, sounds in ("clean", clean), ("noisy", in_noise(clean, 10)):
-        for clip, audio in zip(clips, sounds, strict=True):
+        for clip, audio, (start, end) in zip(clips, sounds, spans, strict=True):
+            found = search(audio) + (search(audio.cut(start - 0.2, end + 0.2)) if also_trimmed else [])
             scores[kind][clip.text].append(
-                max([s for word, s in search(audio) if word == clip.text], default=0)
+                max([score for word, score in found if word == clip.text], default=0)
             )
-    seconds = 0.0
+    return scores
+
+
+def score_false_alarms(search: Search) -> dict:
+    false, seconds = {word: [] for word in WORDS}, 0.0
     for utterance in librispeech()[1]:
         audio = read_audio(utterance, RATE)
         seconds += audio.duration
         for word, score in search(audio):
-            scores["false"][word].append(score)
-    return {**scores, "hours": seconds / 3600}
+            false[word].append(score)
+    return {"false": false, "hours": seconds / 3600}
 
 
 def misses(scores: dict, kind: str, words: list[str], allowed: int) -> int:
@@ -166,7 +176,9 @@ def main() -> None:
     files = {system: harness.OUT / f"spotter-{system}.json" for system in SYSTEMS}
     for system in sys.argv[1:] or SYSTEMS:
         search = pocketsphinx_search() if system == "pocketsphinx" else spotter_search(system)
-        files[system].write_text(json.dumps(measure(search)))
+        files[system].write_text(
+            json.dumps(score_clips(search, system == "pocketsphinx") | score_false_alarms(search))
+        )
     results = {system: json.loads(file.read_text()) for system, file in files.items() if file.exists()}
     hours = next(iter(results.values()))["hours"]
     title = f"Misses at one false alarm an hour ({int(hours)} in {hours:.2f} hours)"

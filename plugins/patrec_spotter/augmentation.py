@@ -172,7 +172,7 @@ class _Studio:
 
 
 def _normalized(samples: Floats) -> Floats:
-    return samples / power(samples) ** 0.5
+    return (samples - samples.mean()) / power(samples) ** 0.5
 
 
 def _count(minutes: float) -> int:

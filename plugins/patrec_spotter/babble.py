@@ -84,7 +84,8 @@ def _walk(count: int, rng: np.random.Generator) -> list[int]:
 def _interpolation() -> Floats:
     """(bands, bins) spreads values at the bands' centres over the bins of a frame of two steps."""
     mels = np.log1p(np.fft.rfftfreq(2 * _STEP, 1 / RATE) / 700)
-    centers = np.linspace(*np.log1p(np.array(BANK.band_edges(RATE)) / 700), BANDS + 2)[1:-1]
+    low, high = np.log1p(np.array(BANK.band_edges(RATE)) / 700)
+    centers = np.linspace(low, high, BANDS + 2)[1:-1]
     return np.array([np.interp(mels, centers, band) for band in np.eye(BANDS)], np.float32)
 
 

@@ -10,6 +10,8 @@ from patrec.errors import InputError
 from patrec_spotter.candidates import Candidates
 from patrec_spotter.corpus import BACKGROUND, Corpus
 
+_HARDER = 4
+"""Real speech raises about this many times the false alarms of the background, much of which is made up."""
 _TAIL = 30
 """The worst false alarms, from which rarer ones are extrapolated."""
 
@@ -78,7 +80,7 @@ def calibrate(corpus: Corpus, best: Floats, frame_rate: float) -> Calibration:
     if len(tail) > 3 and tail[0] > tail[-1]:
         # The tail is taken to be exponential: false alarms fall by a factor of e with each `decay`.
         base, decay = tail[-1], np.mean(tail[:-1] - tail[-1])
-        hourly = base + decay * math.log(len(tail) / hours)
+        hourly = base + decay * math.log(_HARDER * len(tail) / hours)
     else:
         base = hourly = weak - abs(weak) / 2
         decay = abs(typical) / 4

@@ -20,7 +20,8 @@ from patrec_spotter.stream import PADDING, pad
 from patrec_spotter.transcripts import count_mentions
 
 MIN_CLIPS = 5
-MAX_WORDS = 200
+MAX_CLIPS = 20_000
+MAX_WORDS = 100
 MAX_CLIP_SECONDS = 30.0
 MAX_WORD_SECONDS = 5.0
 BACKGROUND_SECONDS = 3600.0
@@ -32,8 +33,11 @@ _MIN_WORD_FRAMES = 4
 def check_counts(labels: Array, needed: Iterable[object]) -> None:
     """Raise `InputError` unless each of the needed labels has enough clips."""
     counts = Counter(labels.tolist())
-    if len(counts) > MAX_WORDS:
-        raise InputError(f"a spotter learns at most {MAX_WORDS} words, not {len(counts)}")
+    if len(counts) > MAX_WORDS or len(labels) > MAX_CLIPS:
+        raise InputError(
+            f"a spotter learns at most {MAX_WORDS} words from {MAX_CLIPS:,} clips,"
+            f" not {len(counts):,} from {len(labels):,}"
+        )
     if few := [f"{word!r} has {counts[word]}" for word in dict.fromkeys(needed) if counts[word] < MIN_CLIPS]:
         raise InputError(
             f"each word needs at least {MIN_CLIPS} usable clips, and some dozens are better:"

@@ -90,12 +90,12 @@ class DiscriminantTrainer(SpotterTrainer):
             mean, covariance = self._moments(corpus, background)
             covariances = [*(covariance for _, covariance in moments), covariance]
             weights, offsets = discriminants(means, covariances, mean, self.shrinkage)
-            model = Templates(weights.reshape(len(words), self.frames, -1), offsets, words, lengths)
+            templates = Templates(weights.reshape(len(words), self.frames, -1), offsets, words, lengths)
             history.append(float(np.mean(np.vecdot(weights, means) - offsets)))
             if done < self.rounds:
-                background = np.concatenate([background, _false_alarms(model, corpus)])
+                background = np.concatenate([background, _false_alarms(templates, corpus)])
         details = {"templates": len(words), "background spans": len(background)}
-        return model, TrainingReport(
+        return templates, TrainingReport(
             "separation from the background", history, "closed-form", details=details
         )
 

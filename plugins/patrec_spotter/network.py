@@ -53,7 +53,7 @@ class PartNetwork(Component):
     rounds: Annotated[int, Field(ge=1, le=1000)] = 10
     """Rounds of training, each on frames drawn anew."""
     frames: Annotated[int, Field(ge=_BATCH, le=2_000_000)] = 80_000
-    """Frames drawn for a round."""
+    """Frames drawn for a round. Each word beyond the tenth adds to them."""
     hard_share: Annotated[float, Field(ge=0, le=0.6)] = 0.2
     """The share of them taken from the network's own false alarms, once it has some skill."""
 
@@ -95,7 +95,7 @@ class PartNetwork(Component):
                 ]
                 hard = np.concatenate([np.arange(*span) for span in worst])
             shares = [
-                *[_WORD_SHARE / corpus.n_words] * corpus.n_words,
+                *[_WORD_SHARE / min(corpus.n_words, 10)] * corpus.n_words,
                 1 - _WORD_SHARE - self.hard_share,
                 self.hard_share,
             ]
@@ -164,7 +164,7 @@ class PartNetwork(Component):
 
     def _adopt(self, snapshots: list[list[Floats]], mean: Floats, scale: Floats) -> None:
         """Keep the mean of some sets of weights and biases, with the inputs' scaling folded in."""
-        arrays = [np.mean(versions, axis=0, dtype=np.float32) for versions in zip(*snapshots, strict=True)]
+        arrays = [np.array(versions, np.float32).mean(axis=0) for versions in zip(*snapshots, strict=True)]
         self.weights_, self.biases_ = arrays[: len(arrays) // 2], arrays[len(arrays) // 2 :]
         self.weights_[0] *= np.tile(scale, len(self.context))[:, None]
         self.biases_[0] -= np.tile(mean, len(self.context)) @ self.weights_[0]

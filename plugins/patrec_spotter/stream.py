@@ -184,7 +184,7 @@ class _Scorer:
     def push(self, features: Floats, last: bool) -> Candidates:
         recent, new = self._features, self._candidates.push(features, last)
         recent.extend(features)
-        waiting = Candidates(*(np.concatenate(columns) for columns in zip(self._waiting, new, strict=True)))
+        waiting = Candidates._make(map(np.concatenate, zip(self._waiting, new, strict=True)))
         is_ready = (waiting.spans[:, 1] <= self.position) | last
         ready, self._waiting = waiting.take(is_ready), waiting.take(~is_ready)
         if self._network:

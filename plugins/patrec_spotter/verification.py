@@ -43,10 +43,10 @@ def fit_verifier(
 
     clips, labels = [], []
     for word, text in enumerate(texts):
-        pieces = np.flatnonzero(corpus.words == word)
-        pieces = pieces[:: -(-len(pieces) // _EXAMPLES)]
-        clips += [cut(piece, corpus.spans[piece]) for piece in pieces]
-        labels += [text] * len(pieces)
+        examples = np.flatnonzero(corpus.words == word).tolist()
+        examples = examples[:: -(-len(examples) // _EXAMPLES)]
+        clips += [cut(piece, corpus.spans[piece]) for piece in examples]
+        labels += [text] * len(examples)
     pieces, fits = corpus.locate(candidates.spans)
     wrong = np.flatnonzero(fits == 0)
     wrong = wrong[np.argsort(-candidates.scores[wrong], kind="stable")[:_FALSE_ALARMS]]

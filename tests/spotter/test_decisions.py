@@ -51,11 +51,11 @@ def test_folds_keep_copies_and_speakers_together():
     assert assign_folds(corpus, [None] * 6, 3).tolist() == [0] * 4 + [1] * 4 + [2] * 4
 
 
-def test_the_threshold_is_near_one_false_alarm_an_hour():
-    # 900 pieces make an hour, and one in 900 exponential scores exceeds log(900).
+def test_the_threshold_allows_the_background_one_false_alarm_in_four_hours():
+    # 900 pieces make an hour, and one in n exponential scores exceeds log(n).
     background = np.random.default_rng(0).exponential(size=300)
     calibration = calibrate(corpus_of(20, 1, 300), np.r_[np.linspace(6, 20, 20), background], frame_rate=100)
-    assert calibration.threshold == pytest.approx(math.log(900), abs=1)
+    assert calibration.threshold == pytest.approx(math.log(3600), abs=1.2)
     assert calibration.hours == pytest.approx(1 / 3)
 
 
