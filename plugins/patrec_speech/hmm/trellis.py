@@ -75,17 +75,20 @@ def find_occupancy(
         scores = emissions(start, min(start + length, n_frames), graph.states[low:high])
         tiles.append((start, low, _forward(*arcs, scores, latest, low, start == 0, summed)))
 
-    carried = np.zeros(graph.n_nodes)
-    total = _finish(latest, graph.final, transitions, summed, carried)
+    total, best = _finish(latest, graph.final, transitions, summed)
     if not total > -inf:
         return None
-    parts = [
-        _backward(*arcs, tile, carried, low, start, summed, smallest) for start, low, tile in tiles[::-1]
-    ]
-    frames, nodes, weights, stays = (
-        parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts[::-1], strict=True))
-    )
-    return Occupancy(frames, nodes, weights, stays, total)
+    if summed:
+        carried = np.exp(latest - total)
+        parts = [_backward(*arcs, tile, carried, low, start, smallest) for start, low, tile in tiles[::-1]]
+        frames, nodes, weights, stays = (
+            parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts[::-1], strict=True))
+        )
+        return Occupancy(frames, nodes, weights, stays, total)
+    nodes, stays = np.empty(n_frames, np.int32), np.zeros(n_frames)
+    for start, low, tile in tiles[::-1]:
+        best = _trace_back(*arcs, tile, low, start, best, nodes, stays)
+    return Occupancy(np.arange(n_frames, dtype=np.int32), nodes, np.ones(n_frames), stays, total)
 
 
 def ending_scores(
@@ -102,20 +105,27 @@ def ending_scores(
     return latest + transitions[:, 1] + graph.final
 
 
+@kernel(allocates=False)
 def _prune(values: Floats, beam: float, widest: int) -> tuple[int, int]:
     """The first and the last node that stay in the beam. Those outside are set to `-inf`."""
-    best = int(values.argmax())
-    start = max(0, best - widest // 2)
-    alive = np.flatnonzero(values[start : start + widest] > values[best] - beam)
-    first, last = (start + alive[0], start + alive[-1]) if len(alive) else (best, best)
-    values[:first] = values[last + 1 :] = -inf
+    best = 0
+    for node in range(len(values)):
+        if values[node] > values[best]:
+            best = node
+    first = last = best
+    for node in range(max(0, best - widest // 2), min(len(values), best + widest // 2)):
+        if values[node] > values[best] - beam:
+            first, last = min(first, node), max(last, node)
+    for node in range(len(values)):
+        if not first <= node <= last:
+            values[node] = -inf
     return first, last
 
 
 @kernel(inline=True)
-def _join(left: float, right: float, summed: bool) -> float:
+def _log_add(left: float, right: float) -> float:
     larger, smaller = max(left, right), min(left, right)
-    if summed and smaller > larger - _NEGLIGIBLE:
+    if smaller > larger - _NEGLIGIBLE:
         return larger + log(1.0 + exp(smaller - larger))
     return larger
 
@@ -138,40 +148,78 @@ def _forward(
         `opening`, it holds the weights of beginning in each node.
     """
     n_frames, width = scores.shape
-    tile = np.empty((n_frames + 1, width))
+    tile, staying = np.empty((n_frames + 1, width)), np.empty(width)
+    # The arcs inside the tile, as one flat list: a loop for each node would end unpredictably.
+    room, n_arcs = offsets[low + width] - offsets[low], 0
+    tails, heads, costs = np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room)
     for column in range(width):
-        tile[0, column] = latest[low + column]
+        tile[0, column], staying[column] = latest[low + column], transitions[low + column, 0]
+        for arc in range(offsets[low + column], offsets[low + column + 1]):
+            if low <= sources[arc] < low + width:
+                tails[n_arcs], heads[n_arcs] = sources[arc] - low, column
+                costs[n_arcs] = transitions[sources[arc], 1] + weights[arc]
+                n_arcs += 1
     for frame in range(n_frames):
+        before, now = tile[frame], tile[frame + 1]
+        moves = frame > 0 or not opening
         for column in range(width):
-            node, value = low + column, tile[frame, column]
-            if frame > 0 or not opening:
-                value += transitions[node, 0]
-                for arc in range(offsets[node], offsets[node + 1]):
-                    source = sources[arc]
-                    if low <= source < low + width:
-                        entry = tile[frame, source - low] + transitions[source, 1] + weights[arc]
-                        value = _join(value, entry, summed)
-            tile[frame + 1, column] = value + scores[frame, column]
+            now[column] = before[column] + staying[column] if moves else before[column]
+        if moves and summed:
+            for arc in range(n_arcs):
+                now[heads[arc]] = _log_add(now[heads[arc]], before[tails[arc]] + costs[arc])
+        elif moves:
+            for arc in range(n_arcs):
+                old, new = now[heads[arc]], before[tails[arc]] + costs[arc]
+                now[heads[arc]] = new if new > old else old
+        for column in range(width):
+            now[column] += scores[frame, column]
     for column in range(width):
         latest[low + column] = tile[n_frames, column]
     return tile
 
 
 @kernel(allocates=False)
-def _finish(latest: Floats, final: Floats, transitions: Floats, summed: bool, ends: Floats) -> float:
-    """The utterance's score. `ends` receives the probability that it ends in each node."""
+def _finish(latest: Floats, final: Floats, transitions: Floats, summed: bool) -> tuple[float, int]:
+    """Add the weights of ending to `latest`. Returns the utterance's score, and the best node to end in."""
     total, best = -inf, 0
     for node in range(len(latest)):
         latest[node] += transitions[node, 1] + final[node]
-        total = _join(total, latest[node], summed)
+        total = _log_add(total, latest[node])
         if latest[node] > latest[best]:
             best = node
-    if summed:
-        for node in range(len(latest)):
-            ends[node] = exp(latest[node] - total)
-    else:
-        ends[best] = 1.0
-    return total
+    return total if summed else latest[best], best
+
+
+@kernel(allocates=False)
+def _trace_back(
+    offsets: Integers,
+    sources: Integers,
+    weights: Floats,
+    transitions: Floats,
+    tile: Floats,
+    low: int,
+    start: int,
+    node: int,
+    nodes: Integers,
+    stays: Floats,
+) -> int:
+    """Follow the best path from `node` at the tile's last frame, and return its node before the tile."""
+    for frame in range(len(tile) - 2, -1, -1):
+        nodes[start + frame] = node
+        if start + frame == 0:
+            break
+        best, previous = tile[frame, node - low] + transitions[node, 0], -1
+        for arc in range(offsets[node], offsets[node + 1]):
+            source = sources[arc]
+            if low <= source < low + tile.shape[1]:
+                value = tile[frame, source - low] + (transitions[source, 1] + weights[arc])
+                if value > best:
+                    best, previous = value, source
+        if previous < 0:
+            stays[start + frame] = 1.0
+        else:
+            node = previous
+    return node
 
 
 @kernel
@@ -184,7 +232,6 @@ def _backward(
     carried: Floats,
     low: int,
     start: int,
-    summed: bool,
     smallest: float,
 ) -> tuple[Integers, Integers, Floats, Floats]:
     """The entries of one tile, whose first frame is `start`.
@@ -195,10 +242,9 @@ def _backward(
     carried: (N,) the probabilities at the tile's last frame, replaced by those at the frame before it.
     """
     n_frames, width = tile.shape[0] - 1, tile.shape[1]
-    room = n_frames * width if summed else n_frames
-    frames, nodes = np.empty(room, np.int32), np.empty(room, np.int32)
-    shares, stays, earlier = np.empty(room), np.empty(room), np.empty(width)
-    entry = room
+    entry = n_frames * width
+    frames, nodes = np.empty(entry, np.int32), np.empty(entry, np.int32)
+    shares, stays, earlier = np.empty(entry), np.empty(entry), np.empty(width)
     for frame in range(n_frames - 1, -1, -1):
         handed = 0.0
         for column in range(width):
@@ -209,25 +255,18 @@ def _backward(
             if not weight > smallest:
                 continue
             if start + frame > 0:
-                staying = tile[frame, column] + transitions[node, 0]
-                total, best = staying, -1
+                total = staying = tile[frame, column] + transitions[node, 0]
                 for arc in range(offsets[node], offsets[node + 1]):
                     source = sources[arc]
                     if low <= source < low + width:
                         value = tile[frame, source - low] + transitions[source, 1] + weights[arc]
-                        best = source if value > total else best
-                        total = _join(total, value, summed)
-                if summed:
-                    kept = weight * exp(staying - total)
-                    for arc in range(offsets[node], offsets[node + 1]):
-                        source = sources[arc]
-                        if low <= source < low + width:
-                            value = tile[frame, source - low] + transitions[source, 1] + weights[arc]
-                            earlier[source - low] += weight * exp(value - total)
-                elif best >= 0:
-                    earlier[best - low] = weight
-                else:
-                    kept = weight
+                        total = _log_add(total, value)
+                for arc in range(offsets[node], offsets[node + 1]):
+                    source = sources[arc]
+                    if low <= source < low + width:
+                        value = tile[frame, source - low] + transitions[source, 1] + weights[arc]
+                        earlier[source - low] += weight * exp(value - total)
+                kept = weight * exp(staying - total)
                 earlier[column] += kept
             handed += weight
             entry -= 1
