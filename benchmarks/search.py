@@ -72,7 +72,9 @@ def neighbors(case: str):
     sklearn = NearestNeighbors(metric=metric).fit(items.astype(np.float32))
     for k, singly in runs:
         assert np.array_equal(ours.kneighbors(queries[:50], k)[1], reference.kneighbors(queries[:50], k)[1])
-        searches = {name: lambda rows, index=index, k=k: index.search(rows, k) for name, index in indexes.items()}
+        searches = {
+            name: lambda rows, index=index, k=k: index.search(rows, k) for name, index in indexes.items()
+        }
         searches["patrec"] = lambda rows, k=k: ours.kneighbors(rows, k)
         searches["scikit-learn"] = lambda rows, k=k: sklearn.kneighbors(rows, k)
         # Only a matrix product gains from a large batch; the slow scans get fewer queries, to save time.
@@ -105,7 +107,9 @@ def gaussians():
         features = np.column_stack([rows, rows * rows, np.ones(len(rows), np.float32)])
         table = np.empty((min(chunk, len(rows)), len(matrix)), np.float32)
         chunks = (features[start : start + chunk] for start in range(0, len(rows), chunk))
-        return np.concatenate([np.matmul(part, weights, out=table[: len(part)]).argmax(axis=1) for part in chunks])
+        return np.concatenate(
+            [np.matmul(part, weights, out=table[: len(part)]).argmax(axis=1) for part in chunks]
+        )
 
     reference = ExhaustiveSearch().fit(source).search(frames[:100]).indices
     assert np.array_equal(ours.search(frames[:100]).indices, reference)
@@ -136,7 +140,10 @@ def threads():
         items, queries = load()
         queries = np.tile(queries, (8, 1))
         models = {n: NearestSearch(metric=metric, n_jobs=n).fit(items) for n in (1, 2)}
-        runs = {n: lambda model=model, queries=queries: model.kneighbors(queries, 1) for n, model in models.items()}
+        runs = {
+            n: lambda model=model, queries=queries: model.kneighbors(queries, 1)
+            for n, model in models.items()
+        }
         seconds = harness.race(runs, rounds=7, clock=time.perf_counter)
         yield {"Case": case, "Two threads against one": f"{seconds[1] / seconds[2]:.2f}"}
 

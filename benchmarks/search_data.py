@@ -53,7 +53,9 @@ def _k_means(points: np.ndarray, k: int, rounds: int) -> tuple[np.ndarray, np.nd
     for _ in range(rounds):
         cells = NearestSearch().fit(centers).kneighbors(points, 1, return_distance=False)[:, 0]
         counts = np.bincount(cells, minlength=k)[:, None]
-        centers = np.where(counts > 0, _sums(points, cells, k) / np.maximum(counts, 1), centers).astype(np.float32)
+        centers = np.where(counts > 0, _sums(points, cells, k) / np.maximum(counts, 1), centers).astype(
+            np.float32
+        )
     return centers, cells
 
 

@@ -1,7 +1,7 @@
 """Components: one declaration of each setting gives the constructor, the validation and the docs."""
 
 import dataclasses
-from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
+from typing import Any, ClassVar, Literal, Self, TypeVar, dataclass_transform
 
 from pydantic_core import core_schema
 from sklearn.base import BaseEstimator
@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator
 T = TypeVar("T")
 
 
-def learned(*, init: bool = False) -> Any:
+def learned(*, init: Literal[False] = False) -> Any:
     """Declare an attribute that `fit` sets. It is saved, and checked against its annotation at load."""
     return dataclasses.field(init=init)
 

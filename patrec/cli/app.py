@@ -5,16 +5,15 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import entry_points
 from typing import Annotated, Any, NoReturn
 
 import typer
 
 from patrec import __version__
 from patrec.cli.commands import COMMANDS
-from patrec.cli.output import print_note
-from patrec.errors import ConfigError, OutputError, PatrecError, PatrecWarning, SkippedInputWarning, suggest
-from patrec.plugins import Registry, get_registry
+from patrec.cli.output import debugging, explain, print_note
+from patrec.errors import ConfigError, OutputError, PatrecWarning, SkippedInputWarning, suggest
+from patrec.plugins.registry import bundled_registry, get_registry
 from patrec.progress import show_progress
 
 
@@ -24,6 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     options = arguments[: arguments.index("--")] if "--" in arguments else arguments
     if debug := "--debug" in options:
         arguments.remove("--debug")
+    debugging.set(debug)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except Exception as error:
         if debug:
             raise
-        print_note(f"error: {_explain(error)}")
+        print_note(f"error: {explain(error)}")
         sys.exit(2 if isinstance(error, ConfigError | OutputError) else 1)
 
 
@@ -86,13 +86,8 @@ def _app(command: str | None) -> typer.Typer:
 
 def _plugin_commands() -> str:
     """Only the plugins that ship with patrec are asked, since another may be slow to import."""
-    bundled = Registry()
-    for entry in entry_points(group="patrec"):
-        if entry.dist and entry.dist.name == "patrec":
-            bundled.register(entry.value, entry.name)
-    return (
-        f"Plugins add these commands: {', '.join(bundled.names('command'))}. `patrec plugins` lists any more."
-    )
+    names = ", ".join(bundled_registry().names("command"))
+    return f"Plugins add these commands: {names}. `patrec plugins` lists any more."
 
 
 def _print_version(wanted: bool) -> None:
@@ -108,11 +103,3 @@ def _patrec(
     ] = False,
 ) -> None:
     """Classic pattern recognition that is small, exact and very fast on a CPU."""
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, PatrecError):
-        return str(error)
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}"
-    return f"unexpected {type(error).__name__}: {error} (--debug shows where)"

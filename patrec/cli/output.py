@@ -5,10 +5,14 @@ import math
 import re
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextvars import ContextVar
 from typing import Any
 
-from patrec.errors import InputError, skip_input
+from patrec.errors import ConfigError, InputError, OutputError, PatrecError, PluginError, skip_input
 from patrec.progress import track
+
+debugging = ContextVar("debugging", default=False)
+"""Whether `--debug` was given."""
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -77,10 +81,23 @@ def each_input(
                     print(
                         printable(f"{name}\t{line(result)}" if len(inputs) > 1 else line(result)), flush=True
                     )
-        except InputError as error:
+        except (BrokenPipeError, ConfigError, OutputError, PluginError):
+            raise  # the next input would fare no better
+        except Exception as error:
+            if debugging.get():
+                raise
+            message = explain(error) if isinstance(error, InputError) else f"{name}: {explain(error)}"
             if as_json:
-                print_json({"input": name, "error": str(error)})
-            skip_input(error)
+                print_json({"input": name, "error": message})
+            skip_input(message)
+
+
+def explain(error: Exception) -> str:
+    if isinstance(error, PatrecError):
+        return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return f"unexpected {type(error).__name__}: {error} (--debug shows where)"
 
 
 def _cell(value: Any) -> str:

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -140,7 +141,8 @@ def _plain(value: Any) -> Any:
 
 def _anchored(value: Any, folder: Path | None) -> Any:
     if isinstance(value, Path):
-        return value.expanduser() if folder is None else folder / value.expanduser()
+        path = Path(os.path.expanduser(value))  # noqa: PTH111 (pathlib's raises for an unknown user)
+        return path if folder is None else folder / path
     if type(value) in (list, tuple):
         return type(value)(_anchored(member, folder) for member in value)
     return value

@@ -37,7 +37,7 @@ def _plain(value: Any) -> Any:
 
 
 def _lines(component: Component, path: list[str]) -> Iterator[str]:
-    cls = type(component)
+    cls: type = type(component)
     yield from _comment(summary_of(cls))
     yield f"type = {_toml(get_registry().name_of(cls))}"
     values = {name: getattr(component, name) for name in settings_of(cls)}

@@ -36,7 +36,7 @@ def parse_overrides(overrides: Overrides) -> dict[str, Override]:
 
 def _readings(text: str) -> tuple[Any, ...]:
     if text.lower() in _WORDS:
-        return _WORDS[text.lower()], text
+        return (text,) if text == "none" else (_WORDS[text.lower()], text)
     try:
         return tomllib.loads(f"value = {text}")["value"], text
     except (ValueError, RecursionError):

@@ -11,7 +11,7 @@ from patrec.components import Component
 from patrec.config.settings import Declaration, meanings_of, settings_of, summary_of
 
 
-def config_schema(components: Mapping[str, type[Component]]) -> dict[str, Any]:
+def config_schema(components: Mapping[str, type]) -> dict[str, Any]:
     """A schema for configs that are made of these components."""
     definitions: dict[str, Any] = {}
 

@@ -127,11 +127,11 @@ def _declarations(cls: type[Component]) -> dict[str, Declaration]:
     return {field.name: Declaration(field, hints[field.name]) for field in dataclasses.fields(cls)}
 
 
-def settings_of(cls: type[Component]) -> dict[str, Declaration]:
+def settings_of(cls: type) -> dict[str, Declaration]:
     return {name: declared for name, declared in _declarations(cls).items() if declared.field.init}
 
 
-def learned_of(cls: type[Component]) -> dict[str, Declaration]:
+def learned_of(cls: type) -> dict[str, Declaration]:
     declarations = _declarations(cls).items()
     return {name: declared for name, declared in declarations if not declared.field.init and is_learned(name)}
 

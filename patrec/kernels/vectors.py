@@ -1,4 +1,4 @@
-"""The numba type of SIMD lanes, with its operators, and the LLVM building blocks of `patrec.kernels.lanes`."""
+"""The numba type of SIMD lanes, its operators, and the LLVM building blocks of `patrec.kernels.lanes`."""
 
 import operator
 from collections.abc import Sequence

@@ -87,7 +87,7 @@ class _Decoder:
                 if not is_learned(key):
                     raise SettingError("is not the name of a learned attribute", key)
                 with at_key(key):
-                    vars(component)[key] = (
+                    component.__dict__[key] = (
                         learned_of(cls)[key].coerce(value) if key in learned_of(cls) else value
                     )
             component.restore()

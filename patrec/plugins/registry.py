@@ -2,10 +2,10 @@
 
 import inspect
 import pkgutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Literal, get_args
 
 import pluggy
@@ -170,7 +170,18 @@ class Registry:
 @cache
 def get_registry() -> Registry:
     """The registry of this process. The first call imports the installed plugins' hook modules."""
+    return _registry_of(entry_points(group="patrec"))
+
+
+@cache
+def bundled_registry() -> Registry:
+    """A registry of only the plugins that ship with patrec, whose hook modules are known to be light."""
+    entries = entry_points(group="patrec")
+    return _registry_of(entry for entry in entries if entry.dist and entry.dist.name == "patrec")
+
+
+def _registry_of(entries: Iterable[EntryPoint]) -> Registry:
     registry = Registry()
-    for entry in sorted(entry_points(group="patrec"), key=lambda entry: entry.name):
+    for entry in sorted(entries, key=lambda entry: entry.name):
         registry.register(entry.value, entry.name, entry.dist.version if entry.dist else "")
     return registry

@@ -66,9 +66,9 @@ def _search_best_first(guide: Guide, batch: Batch, finalists: int) -> None:
             for place in range(size // 2 - 1, -1, -1):
                 _sink(heap, values, size, place, heap[place], values[place])
             while size:
-                if finished >= finalists and indices[0] != NOBODY:
-                    if finalists or is_hopeless(guide, values[0], scores[0]):
-                        break
+                enough = finished >= finalists and indices[0] != NOBODY
+                if enough and (finalists or is_hopeless(guide, values[0], scores[0])):
+                    break
                 item = heap[0]
                 leaves = depths[item] == width
                 if leaves:

@@ -69,7 +69,8 @@ class Request(NamedTuple):
     """(M,) if the results must come from distinct groups, or empty."""
 
 
-NO_MASK, NO_GROUPS = np.empty(0, bool), np.empty(0, np.int32)
+NO_MASK: Booleans = np.empty(0, bool)
+NO_GROUPS: Integers = np.empty(0, np.int32)
 
 
 def check_request(

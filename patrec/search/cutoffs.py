@@ -21,7 +21,7 @@ _BEAM_INPUTS = 300
 @component
 class _Floor(CutOff):
     margin: Annotated[float, Field(ge=0)] | None = None
-    """How far below the lowest winning score a floor lies; if unset, one standard deviation of those scores."""
+    """How far below the lowest winning score a floor lies; if unset, those scores' standard deviation."""
     on: Literal["partial", "estimate"] = "estimate"
     """What is tested: the partial score alone, or with the bound's estimate for the rest."""
 
@@ -31,7 +31,8 @@ class _Floor(CutOff):
         scores = found.scores[:, 0]
         finite = scores[np.isfinite(scores)]
         spread = finite.std() if len(finite) else 0.0
-        return found.indices[:, 0], scores - (spread if self.validate().margin is None else self.margin)
+        margin = self.validate().margin
+        return found.indices[:, 0], scores - (spread if margin is None else margin)
 
 
 @component
@@ -53,7 +54,7 @@ class AbsoluteFloor(_Floor):
 
 @component
 class LearnedFloors(_Floor):
-    """Drops what falls below its own floor, set under the lowest score with which it won on typical inputs."""
+    """Drops an item below its own floor, set under its lowest winning score on typical inputs."""
 
     per: Literal["item", "cluster"] = "cluster"
     """Who has a floor. An item that never won takes its cluster's, and such a cluster the lowest of all."""

@@ -34,7 +34,7 @@ def score_groups_by_search(search: SearchStrategy, X: ArrayLike, combine: Combin
     found = search.search(X, int(groups.max()) + 1, distinct=True)
     by_group = np.argsort(groups[found.indices], axis=1)
     return GroupScores(
-        *(np.take_along_axis(array, by_group, axis=1) for array in (found.scores, found.indices))
+        np.take_along_axis(found.scores, by_group, 1), np.take_along_axis(found.indices, by_group, 1)
     )
 
 

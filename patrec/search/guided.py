@@ -44,7 +44,7 @@ class GuidedSearch(ChunkedSearch):
     def _learn(self, X: Array | None) -> None:
         self.bound_ = None if self.bound is None else clone(self.bound).fit(self.source_, X)
         self.cutoff_ = None if self.cutoff is None else clone(self.cutoff).fit(self.source_, X)
-        vars(self).pop("_guide", None)
+        self.__dict__.pop("_guide", None)
 
     def restore(self) -> None:
         super().restore()
@@ -110,7 +110,7 @@ class GuidedSearch(ChunkedSearch):
         )
 
     def _sums(self, X: Array) -> Floats:
-        """A source in plain NumPy scores all items at once, and the kernel looks up what it would have computed."""
+        """A source in plain NumPy scores all items at once, and the kernel looks the sums up."""
         if len(self._guide.items.centers):
             return np.empty((0, 0, 0))
         source, step, shape = self.source_, self._guide.step, (len(X), self.source_.n_items)

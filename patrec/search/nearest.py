@@ -74,8 +74,8 @@ class NearestSearch(Component):
         if "search_" not in vars(self):
             check_is_fitted(self)
         count = self.n_neighbors if n_neighbors is None else n_neighbors
-        if self.n_jobs is not None and hasattr(self.search_, "n_jobs"):
-            self.search_.n_jobs = self.n_jobs
+        if hasattr(self.search_, "n_jobs"):
+            self.search_.n_jobs = self.n_jobs or getattr(self.search, "n_jobs", None)
         if X is None:
             scores, indices = self._among_themselves(count, mask)
         else:

@@ -1,5 +1,7 @@
 """The N best so far, for one input: a heap in two arrays, with the worst at its root."""
 
+from typing import Any
+
 import numpy as np
 
 from patrec.arrays import Booleans, Floats, Integers
@@ -7,6 +9,8 @@ from patrec.kernels import kernel
 
 NOBODY = np.iinfo(np.int64).max
 """The item in a place that is still empty. It loses every tie, even at `-inf`."""
+_ROOT: Any = np.int64(0)
+"""Not a literal, for which numba would compile a function once more."""
 
 
 def empty_rankings(n_inputs: int, n_best: int) -> tuple[Integers, Floats]:
@@ -37,7 +41,7 @@ def offer(indices: Integers, scores: Floats, groups: Integers, item: int, score:
     """Keep an item if it is among the best. Unless `groups` is empty, only one of a group is kept."""
     if not beats(score, item, scores[0], indices[0]):
         return
-    place = np.int64(0)  # not a literal, for which numba would compile _sink once more
+    place = _ROOT
     if len(groups):
         for rival in range(len(indices)):
             if indices[rival] != NOBODY and groups[indices[rival]] == groups[item]:
@@ -53,7 +57,7 @@ def sort_ranking(indices: Integers, scores: Floats) -> None:
     for size in range(len(indices) - 1, 0, -1):
         item, score = indices[size], scores[size]
         indices[size], scores[size] = indices[0], scores[0]
-        _sink(indices, scores, size, np.int64(0), item, score)
+        _sink(indices, scores, size, _ROOT, item, score)
 
 
 @kernel(allocates=False)

@@ -8,7 +8,6 @@ from patrec.arrays import Array, Floats
 from patrec.kernels import kernel
 from patrec.kernels.lanes import absolute, add_up, convert, load_some, splat
 
-
 # What a dimension costs, for a difference d: d * d, |d|, or d * d * weight.
 SQUARED, ABSOLUTE, WEIGHTED = range(3)
 

@@ -1,6 +1,6 @@
 """Exact scores for the items that pass the filters."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,7 @@ NODES, WORDS, EXACT_SCORES = range(3)
 
 
 @kernel(inline=True, allocates=False)
-def floor_of(codes: Codes, row: int, score: float) -> float:
+def floor_of(codes: Codes, row: int, score: float) -> np.float32:
     """The least value with which an item may still reach `score`, rounded well down."""
     offset = codes.offsets[row]
     floor = (score - offset - 1e-6 * (abs(score) + abs(offset))) / codes.unit - 1e-25
@@ -82,7 +82,7 @@ def settle(
         place, value = np.uint64(node * NODE + lane), values[np.uint64(lane)]
         values[np.uint64(lane)] = np.nan
         if value >= floor and (job.live[place >> 6] >> (lane & 63)) & 1:
-            item = np.int64(order[place])
+            item: Any = np.int64(order[place])
             score = full_score(items, item, x)
             job.counts[row, EXACT_SCORES] += 1
             if len(job.pooled):

@@ -19,7 +19,7 @@ from patrec.search.blocked.tree import NODE, n_places, profile_of
 from patrec.search.terms import Items
 
 ROWS = 32
-"""Inputs at a time: enough to share the loads of the items, and few enough for their table to stay in cache."""
+"""Inputs at a time: enough to share the loads of the items, few enough for their table to stay in cache."""
 
 _BAND = 16
 """Groups side by side."""
@@ -36,7 +36,7 @@ class Mixtures(NamedTuple):
 
 
 def lay_out_mixtures(items: Items, groups: Integers) -> Mixtures | None:
-    """`None` if the items are out of float32's range, or the groups so few or uneven that most lanes would idle."""
+    """`None` if the items are out of float32's range, or the groups would leave most lanes idle."""
     sizes = np.bincount(groups)
     ranked = np.argsort(-sizes, kind="stable")
     starts = np.concatenate([[0], np.cumsum(sizes[ranked[::_BAND]] * _BAND)])
@@ -55,16 +55,19 @@ def lay_out_mixtures(items: Items, groups: Integers) -> Mixtures | None:
     idle = np.ones(len(layout.constants), bool)
     idle[places] = False
     layout.constants[idle] = -np.inf
-    return Mixtures(layout, order, starts, ranked)
+    return Mixtures(layout, order, starts, ranked.astype(np.uint32))
 
 
 def score_mixtures(mixtures: Mixtures, X: Array, add: bool, scores: Floats, indices: Integers) -> Booleans:
     """Fill in (n, G) scores and best items, and mark the inputs that are out of float32's range."""
     layout = mixtures.layout
+    add = add and len(mixtures.order) > _BAND * (
+        len(mixtures.starts) - 1
+    )  # groups of one have nothing to add
     codes = floats.encode(layout, X.astype(np.float64, copy=False))
     # A little more than whole nodes, since rows a power of two apart would share their cache sets.
     table = aligned_empty((min(len(X), ROWS), n_places(mixtures.order) + _BAND), np.float32)
-    totals = np.empty(scores.shape, np.float32)
+    totals = np.empty((len(X), scores.shape[1] * add), np.float32)
     _scorer(floats.FILTERS[layout.term])(mixtures, codes, add, table, scores, indices, totals)
     if add:
         scores += np.log(totals, out=totals)
@@ -107,11 +110,13 @@ def _combine(
         store(scratch, 0, top)
         store(scratch, _BAND, rank)
         store(scratch, 2 * _BAND, total)
-        for lane in range(min(_BAND, len(mixtures.groups) - band * _BAND)):
-            group = mixtures.groups[band * _BAND + lane]
-            scores[group] = layout.base + layout.unit * scratch[lane]
-            indices[group] = mixtures.order[start + np.int64(scratch[_BAND + lane]) * _BAND + lane]
-            totals[group] = scratch[2 * _BAND + lane]
+        groups, members = mixtures.groups[band * _BAND : (band + 1) * _BAND], mixtures.order[start:stop]
+        tops, ranks, sums = scratch[:_BAND], scratch[_BAND:], scratch[2 * _BAND :]
+        for lane in range(len(groups)):
+            scores[groups[lane]] = layout.base + layout.unit * tops[lane]
+            indices[groups[lane]] = members[np.uint32(np.int32(ranks[lane]) * _BAND + lane)]
+            if add:
+                totals[groups[lane]] = sums[lane]
 
 
 @cache

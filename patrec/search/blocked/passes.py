@@ -21,7 +21,7 @@ def block_marker(filter: Filter) -> Callable[..., int]:
     def mark(
         layout: Any, first: int, blocks: int, codes: Codes, floors: Floats, rows: Integers, marks: Integers
     ) -> int:
-        """Give each of `rows` a bit in `marks` for each block from `first` on. Returns the words that each read."""
+        """Give each row a bit in `marks` for each block from `first` on. Returns the words read a row."""
         words = 0
         for start in range(0, len(rows), TILE):
             tile = tile_of(rows, start, len(rows))

@@ -66,7 +66,8 @@ def lay_out(items: Items, order: Integers, profile: Profile) -> ProductLayout | 
             step = np.maximum(np.abs(coefficients).max(axis=1) / 127, 1 / _LIMIT)
             if not (step.max() < _LIMIT and constant.max() < _LIMIT):
                 return None
-            steps[places], constants[places] = step, np.maximum(constant + 1e-6 * np.abs(constant), -1e37)
+        constant = np.maximum(constant, -1e37)  # an item of weight zero has -inf
+        steps[places], constants[places] = step, constant + 1e-6 * np.abs(constant)
         coefficients /= step[:, None]
         rounded = np.zeros((len(members), 4 * n_words), np.uint8)
         rounded[:, : balance.size] = whole = np.rint(coefficients + 128)

@@ -29,7 +29,7 @@ _DERIVED = ("_members", "_index", "_mixtures")
 class BlockedSearch(GuidedSearch):
     """Exact search that rules out SIMD blocks of items at a time, and scores the rest in float64.
 
-    It has bounds of its own. Given a `bound` or a `cutoff`, it uses those instead, item by item and more slowly.
+    It has bounds of its own. Given a `bound` or a `cutoff`, it uses those instead, item by item.
     """
 
     precision: Literal["auto", "byte", "float32"] = "auto"
@@ -40,7 +40,7 @@ class BlockedSearch(GuidedSearch):
     def _learn(self, X: Array | None) -> None:
         super()._learn(X)
         for derived in _DERIVED:
-            vars(self).pop(derived, None)
+            self.__dict__.pop(derived, None)
         items = self._fused_items()
         self._index = items and plan_index(items, None if self.precision == "auto" else self.precision, X)
         self.plan_ = self._index.plan if self._index else Plan()

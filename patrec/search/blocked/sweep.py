@@ -1,4 +1,4 @@
-"""The search itself: which inputs visit which node, and the passes that narrow a node down to its finalists."""
+"""The search itself: which inputs visit which node, and how a node is narrowed down to its finalists."""
 
 from collections.abc import Callable
 from functools import cache
@@ -112,7 +112,7 @@ def sweeper(filter: Filter) -> Callable[[Any, Any, Items, Tree, Job], None]:
             if filtering and wanted > 2 and len(job.reduced):
                 refine(fine, start, blocks, codes, job, scratch, wanted)
             for slot in range(np.uint64(wanted)):
-                row = np.uint64(rows[slot])
+                row: Any = np.uint64(rows[slot])
                 if marks[slot]:
                     job.counts[row, WORDS] += value(fine, start, marks[slot], codes, row, values)
                     for lane in range(size if pooling else 0):

@@ -95,7 +95,7 @@ class ClusterBoxBound(_BoxBound):
 
 @component
 class IntervalBound(_BoxBound):
-    """Takes the distance to the item's interval in the next dimension, and to the nearest in the rest. Admissible."""
+    """Takes the distance to the item's interval in the next dimension, then to the nearest. Admissible."""
 
     intervals: Annotated[int, Field(ge=1)] = 16
     """Into how many runs of equal count each dimension's sorted centres are cut."""

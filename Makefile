@@ -1,0 +1,36 @@
+# Each target creates .venv and installs what it needs.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint generated bench
+
+demo: .venv/.run
+	$(BIN)/patrec demo
+
+test: .venv/.test
+	$(BIN)/pytest
+
+lint: .venv/.test .venv/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/python scripts/generate.py --check
+
+generated: .venv/.run
+	$(BIN)/python scripts/generate.py
+
+bench: .venv/.bench
+	$(BIN)/python benchmarks/run_all.py
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet "pip>=25.1"
+
+.venv/.run: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/.%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[dask,ocr,plot]" --group $*
+	touch $@
