@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from patrec.errors import OutputError, import_extra
 from patrec.files import atomic_write, check_output
@@ -22,9 +22,13 @@ def save_plot(draw: Callable[[Any], None] | None, path: Path, *, force: bool) ->
     """Let `draw` fill an empty matplotlib figure, and write it."""
     if draw is None:
         raise OutputError(f"{path}: this kind of model has nothing to plot")
+    with atomic_write(path, force=force) as stream:
+        render_plot(draw, stream, path.suffix[1:].lower())
+
+
+def render_plot(draw: Callable[[Any], None], stream: BinaryIO, format: str) -> None:
     # Labels are users' text, in which a dollar sign does not start a formula.
     with import_extra("matplotlib", "plot").rc_context({"text.parse_math": False}):
         figure = import_extra("matplotlib.figure", "plot").Figure(layout="constrained")
         draw(figure)
-        with atomic_write(path, force=force) as stream:
-            figure.savefig(stream, format=path.suffix[1:].lower(), dpi=120)
+        figure.savefig(stream, format=format, dpi=120)

@@ -82,6 +82,6 @@ class Evaluation:
     figures: dict[str, float | int | str | None]
     """Headline figures under snake_case names. Rates are fractions, not percentages."""
     tables: dict[str, Sequence[dict[str, Any]]] = field(default_factory=dict)
-    """Each table's rows, as JSON objects with the same keys."""
+    """Each table's rows, as JSON objects with the same keys. One named `worst_cases` leads the report."""
     draw: Callable[["Figure"], None] | None = None
-    """Draws the fitting picture on an empty matplotlib figure, for `--plot`."""
+    """Draws the fitting picture on an empty matplotlib figure, for `--plot` and `--report`."""

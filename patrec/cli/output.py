@@ -1,25 +1,17 @@
 """What commands print: results on standard output, everything else on standard error."""
 
 import json
-import math
-import re
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
 from typing import Any
 
 from patrec.errors import ConfigError, InputError, OutputError, PatrecError, PluginError, skip_input
+from patrec.formatting import cell_text, jsonable, printable
 from patrec.progress import track
 
 debugging = ContextVar("debugging", default=False)
 """Whether `--debug` was given."""
-
-_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-
-
-def printable(text: object) -> str:
-    """Users' text with its control characters spelt out, so that it cannot steer the terminal."""
-    return _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", str(text))
 
 
 def print_note(message: object) -> None:
@@ -29,7 +21,7 @@ def print_note(message: object) -> None:
 
 def print_json(value: Any) -> None:
     """One line of strict JSON, in which NaN and infinity are null."""
-    print(json.dumps(_jsonable(value), ensure_ascii=False), flush=True)
+    print(json.dumps(jsonable(value), ensure_ascii=False), flush=True)
 
 
 def print_facts(facts: Mapping[str, Any], indent: int = 0) -> None:
@@ -40,7 +32,7 @@ def print_facts(facts: Mapping[str, Any], indent: int = 0) -> None:
             print(label)
             print_facts(value, indent + 2)
         else:
-            print(label, _cell(value))
+            print(label, cell_text(value))
 
 
 def print_table(title: str, rows: Sequence[Mapping[str, Any]]) -> None:
@@ -56,7 +48,7 @@ def print_table(title: str, rows: Sequence[Mapping[str, Any]]) -> None:
         justify: Any = "right" if isinstance(value, int | float) else "left"
         table.add_column(Text(printable(name)), justify=justify, overflow="fold")
     for row in rows:
-        table.add_row(*(Text(_cell(row.get(name))) for name in rows[0]))
+        table.add_row(*(Text(cell_text(row.get(name))) for name in rows[0]))
     Console(width=None if sys.stdout.isatty() else 1000).print(table)
 
 
@@ -98,24 +90,3 @@ def explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
     return f"unexpected {type(error).__name__}: {error} (--debug shows where)"
-
-
-def _cell(value: Any) -> str:
-    value = _jsonable(value)
-    if isinstance(value, list):
-        return ", ".join(map(_cell, value))
-    if isinstance(value, float):
-        return f"{value:.4g}" if abs(value) < 100 else f"{value:.2f}"
-    return "-" if value is None else printable(value)
-
-
-def _jsonable(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {str(key): _jsonable(member) for key, member in value.items()}
-    if isinstance(value, list | tuple):
-        return [_jsonable(member) for member in value]
-    if hasattr(value, "tolist"):  # from NumPy
-        return _jsonable(value.tolist())
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return value if isinstance(value, str | int | float | None) else str(value)

@@ -26,6 +26,7 @@ def patrec_components() -> dict[str, str]:
         "absolute-floor": "patrec.search.cutoffs:AbsoluteFloor",
         "learned-floors": "patrec.search.cutoffs:LearnedFloors",
         "beam": "patrec.search.cutoffs:DimensionBeam",
+        "checkpoint": "patrec.checkpoints:Checkpoint",
         "nearest": "patrec.search.nearest:NearestSearch",
         "nearest-transformer": "patrec.search.nearest:NearestSearchTransformer",
     }

@@ -1,6 +1,7 @@
 """The commands, on a small recogniser of text files."""
 
 import json
+import socket
 import tomllib
 from typing import Annotated
 
@@ -9,7 +10,7 @@ from PIL import Image
 from pydantic import Field
 
 import patrec
-from patrec import Evaluation, Recognizer, component, learned
+from patrec import Evaluation, Recognizer, component, learned, parallel
 from patrec.datasets import read_text
 from patrec.errors import InputError, warn
 
@@ -124,3 +125,20 @@ def test_a_failure_is_one_line(run, call, status, message):
 def test_an_untrained_model_is_named(run):
     patrec.save(Echo(), "raw.patrec")
     assert "raw.patrec: holds a model that has not been trained" in run("predict", "raw.patrec", "two").err
+
+
+def test_workers_give_the_same_lines_in_the_same_order(run):
+    names = ["two", "bad", "一 a", "missing"] * 3
+    assert run("predict", "m.patrec", *names, "--json", "--jobs", "2") == run(
+        "predict", "m.patrec", *names, "--json"
+    )
+
+
+def test_a_scheduler_that_does_not_answer_is_named(run, monkeypatch):
+    monkeypatch.setattr(parallel, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        status, _, err = run("predict", "m.patrec", "two", "--scheduler", address)
+    assert status == 2
+    assert f"error: no Dask scheduler answers at {address}" in err

@@ -5,6 +5,7 @@ from typer import Option
 
 from patrec.cli import options
 from patrec.cli.output import print_facts, print_json, print_table
+from patrec.files import atomic_write, check_output
 from patrec.plots import check_plot, save_plot
 
 
@@ -12,16 +13,29 @@ def evaluate(
     model: options.ModelFile,
     data: options.Data,
     as_json: options.Json = False,
-    plot: Annotated[Path | None, Option(metavar="FILE.png", help="Also draw the results.")] = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE.html", help="Also write a page with the results.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE.png", help="Also write that page's picture alone.")
+    ] = None,
     overrides: options.Overrides = None,
     force: options.Force = False,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Measure a model on DATA."""
     from patrec.cli.models import open_model
+    from patrec.parallel import workers
+    from patrec.report import report_page
 
     if plot:
         check_plot(plot, force=force)
-    evaluation = open_model(model, overrides).evaluate_path(data)
+    if report:
+        check_output(report, force=force)
+    recognizer = open_model(model, overrides)
+    with workers(jobs, scheduler):
+        evaluation = recognizer.evaluate_path(data)
     if as_json:
         print_json({**evaluation.figures, **evaluation.tables})
     else:
@@ -30,3 +44,7 @@ def evaluate(
             print_table(title.replace("_", " "), rows)
     if plot:
         save_plot(evaluation.draw, plot, force=force)
+    if report:
+        page = report_page(evaluation, f"{model.name} on {data.name}")
+        with atomic_write(report, force=force) as stream:
+            stream.write(page.encode(errors="backslashreplace"))

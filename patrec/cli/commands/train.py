@@ -16,13 +16,18 @@ def train(
     output: options.Output,
     overrides: options.Overrides = None,
     force: options.Force = False,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
 ) -> None:
     """Train a model on DATA and save it."""
     check_output(output, force=force)
     from patrec import Recognizer, assemble, save
+    from patrec.checkpoints import keep_checkpoints
+    from patrec.parallel import workers
 
     model = assemble(config, overrides or ())
     if not isinstance(model, Recognizer):
         raise ConfigError(f"{config}: describes a part ({type(model).__name__}), not a whole recogniser")
-    save(model.fit_path(data), output, force=force)
+    with workers(jobs, scheduler), keep_checkpoints(output):
+        save(model.fit_path(data), output, force=force)
     print_note(f"Wrote {output} ({output.stat().st_size:,} bytes).")

@@ -1,0 +1,36 @@
+"""Values as text, for the terminal and for pages."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: object) -> str:
+    """Users' text with its control characters spelt out, so that it cannot steer the terminal."""
+    return _CONTROLS.sub(lambda match: f"\\x{ord(match[0]):02x}", str(text))
+
+
+def cell_text(value: Any) -> str:
+    """A value as people read it in a table."""
+    value = jsonable(value)
+    if isinstance(value, list):
+        return ", ".join(map(cell_text, value))
+    if isinstance(value, float):
+        return f"{value:.4g}" if abs(value) < 100 else f"{value:.2f}"
+    return "-" if value is None else printable(value)
+
+
+def jsonable(value: Any) -> Any:
+    """A value in the types of strict JSON, in which NaN and infinity are null."""
+    if isinstance(value, Mapping):
+        return {str(key): jsonable(member) for key, member in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(member) for member in value]
+    if hasattr(value, "tolist"):  # from NumPy
+        return jsonable(value.tolist())
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if isinstance(value, str | int | float | None) else str(value)
