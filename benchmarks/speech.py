@@ -146,8 +146,7 @@ def confidence(arguments):
 
     data = harness.corpora()
     keywords = read_utterances(data / "keywords" / arguments.split)
-    phrases = " | ".join(sorted({re.sub("[_-]", " ", clip.text) for clip in keywords}))
-    model = open_patrec([]).set_params(language=parse_jsgf(f"public <word> = {phrases};"))
+    model = open_patrec([]).set_params(language=parse_jsgf("public <word> = alexa | computer | snow boy;"))
     sets = {
         "the grammar's words": keywords[::2],
         "other words (AN4)": [

@@ -1,4 +1,4 @@
-"""How sure a word is: its posterior among its rivals, and how well it fits the sound at all.
+"""How sure a word is: its posterior among its rivals, and how plausible it is at all.
 
 A small grammar leaves a wrong word no rivals, so the posterior alone would call any noise a sure match.
 """
@@ -9,15 +9,23 @@ from scipy.special import expit
 
 from patrec_speech.decoding import Span
 
-# A fit is the acoustic score a frame, less that of the frame's best state. These give the fit that is as
-# likely wrong as right, and how quickly that changes.
-_EVEN_FIT, _FIT_SCALE = -6.0, 0.7
+# For each cue, the value at which a word is as likely wrong as right, and how quickly that changes.
+_EVEN_FIT, _FIT_SCALE = -5.0, 0.6
+_EVEN_PACE, _PACE_SCALE = 0.42, 0.05
+# Other speech may have been passed off as silence, around a word that fits by chance.
+_UTTERANCE_SHARE = 0.3
 
 
-def confidences(spans: Sequence[Span]) -> list[float]:
+def confidences(spans: Sequence[Span], frame_rate: float) -> list[float]:
     """For each span of one utterance, from 0 to 1."""
-    overall = sum(span.fit * (span.stop - span.start) for span in spans) / spans[-1].stop
-    # Other speech may have been passed off as silence, around a word that fits by chance.
-    return [
-        span.posterior * float(expit(((span.fit + overall) / 2 - _EVEN_FIT) / _FIT_SCALE)) for span in spans
-    ]
+    total_fit = sum(span.fit * (span.stop - span.start) for span in spans)
+    return [_confidence(span, total_fit / spans[-1].stop, frame_rate) for span in spans]
+
+
+def _confidence(span: Span, utterance_fit: float, frame_rate: float) -> float:
+    fit = span.fit + _UTTERANCE_SHARE * (utterance_fit - span.fit)
+    # A steady noise may fit one phone well, but only by drawing it out. A word's end may be twice as slow.
+    pace = (span.stop - span.start) / frame_rate / (span.n_phones + 1)
+    return span.posterior * float(
+        expit((fit - _EVEN_FIT) / _FIT_SCALE) * expit((_EVEN_PACE - pace) / _PACE_SCALE)
+    )

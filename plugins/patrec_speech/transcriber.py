@@ -95,17 +95,12 @@ class Transcriber:
         return self.acoustic.project(self.frontend.extract(segment.audio))
 
     def words_of(self, spans: Sequence[Span], segment: Segment) -> tuple[Word, ...]:
-        seconds, vocabulary = self.frontend.framing.seconds, self.network.vocabulary
-        return tuple(
-            Word(
-                vocabulary[span.word],
-                segment.start + seconds(span.start),
-                segment.start + seconds(span.stop),
-                confidence,
-            )
-            for span, confidence in zip(spans, confidences(spans) if spans else [], strict=True)
-            if span.word != FILLER
-        )
+        framing, words = self.frontend.framing, []
+        for span, confidence in zip(spans, confidences(spans, framing.frame_rate), strict=True):
+            if span.word != FILLER:
+                start, end = (segment.start + framing.seconds(frame) for frame in (span.start, span.stop))
+                words.append(Word(self.network.vocabulary[span.word], start, end, confidence))
+        return tuple(words)
 
     def _spell(self, path: Sentence) -> list[str]:
         return [self.network.vocabulary[word] for word in path.words]

@@ -55,10 +55,11 @@ def test_silence_gives_empty_text_even_under_a_grammar(chords, level):
 
 def test_other_sounds_against_a_grammar_get_a_low_confidence(chords):
     model = chords.model(language=parse_jsgf("public <s> = ab;"))
-    right, other, foreign = model.transcribe_all([chords.say(text) for text in (" ab ", " cc ", " xx ")])
-    assert right.text == other.text == foreign.text == "ab"
+    texts = " ab ", " cc ", " " + "a" * 25 + "b "
+    right, other, drone = model.transcribe_all([chords.say(text) for text in texts])
+    assert right.text == other.text == drone.text == "ab"
     assert right.confidence > 0.9
-    assert other.confidence < 0.3
+    assert max(other.confidence, drone.confidence) < 0.3
 
 
 def test_a_recording_that_no_sentence_fits_is_named(chords):

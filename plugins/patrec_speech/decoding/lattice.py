@@ -42,11 +42,12 @@ class Span(NamedTuple):
     """A word, or `FILLER`, over the frames from `start` to `stop - 1`."""
 
     word: int
+    n_phones: int
     start: int
     stop: int
     fit: float
     """Its acoustic score a frame, less that of each frame's best state."""
-    posterior: float
+    posterior: float = 1.0
 
 
 class Sentence(NamedTuple):
@@ -155,7 +156,8 @@ def spans_of(network: Network, ends: Array, chain: list[int]) -> list[Span]:
     own = ends[chain]
     before = ends[own["previous"]]
     fits = (own["score"] - before["score"] - own["language_score"]) / (own["stop"] - before["stop"])
-    columns = network.tree.leaves["word"][own["leaf"]], before["stop"], own["stop"], fits, np.ones(len(own))
+    leaves = network.tree.leaves[own["leaf"]]
+    columns = leaves["word"], leaves["n_phones"], before["stop"], own["stop"], fits
     return [Span(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
 

@@ -25,6 +25,7 @@ NODE = np.dtype(
 LEAF = np.dtype(
     [
         ("word", np.int32),
+        ("n_phones", np.int32),
         ("first_class", np.int32),
         ("last_class", np.int32),
         ("filler_score", np.float32),
@@ -72,7 +73,7 @@ def build_tree(model: AcousticModel, entries: Entries) -> LexicalTree:
     classes = model.contexts.classes[phones].astype(np.int32)
 
     leaves = np.empty(len(lengths), LEAF)
-    leaves["word"], leaves["filler_score"] = entries.words, entries.filler_scores
+    leaves["word"], leaves["n_phones"], leaves["filler_score"] = entries.words, lengths, entries.filler_scores
     leaves["first_class"], leaves["last_class"] = classes[starts], classes[stops - 1]
 
     builder = FanBuilder(model.contexts, np.unique(leaves["first_class"]).tolist())
