@@ -9,10 +9,10 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from patrec import Evaluation, Recognizer, component, learned
-from patrec.arrays import Array
+from patrec.arrays import Array, Floats
 from patrec.errors import InputError, warn
 from patrec_lvq.estimator import PrototypeEstimator
-from patrec_lvq.evaluation import accuracy, label_tables
+from patrec_lvq.evaluation import ROWS_SHOWN, accuracy, label_tables
 from patrec_lvq.inputs import MOST_CLASSES
 from patrec_lvq.labels import LabelIndex
 from patrec_lvq.tables import Layout, read_rows
@@ -57,15 +57,8 @@ class LVQClassifier(PrototypeEstimator, Recognizer):
     def predict_path(self, path: Path) -> Iterator[dict[str, Any]]:
         layout = self._layout(path, labeled=False)
         table = layout.read(path, labeled=False)
-        X = layout.features_of(table)
-        for start in range(0, len(X), _PREDICTED_AT_ONCE):
-            chances = self._probabilities(X[start : start + _PREDICTED_AT_ONCE])
-            for row, winner in enumerate(chances.argmax(axis=1)):
-                yield {
-                    "text": str(self.classes_[winner]),
-                    "line": table.lines[start + row],
-                    "probability": round(float(chances[row, winner]), 4),
-                }
+        for line, (text, chance) in zip(table.lines, self._decisions(layout.features_of(table)), strict=True):
+            yield {"text": text, "line": line, "probability": chance}
 
     def evaluate_path(self, data: Path) -> Evaluation:
         from patrec_lvq.plots import draw_overview
@@ -80,12 +73,23 @@ class LVQClassifier(PrototypeEstimator, Recognizer):
             )
         found = [classes.names[winner] for winner in self._winners(self._embed(X))]
         tables = label_tables(truth, found)
+        wrong = [row for row in range(len(X)) if truth[row] != found[row]]
+        sureness = dict(zip(wrong, (chance for _, chance in self._decisions(X[wrong])), strict=True))
+        tables["worst_cases"] = [
+            {
+                "line": table.lines[row],
+                "label": truth[row],
+                "predicted": found[row],
+                "probability": sureness[row],
+            }
+            for row in sorted(wrong, key=lambda row: -sureness[row])[:ROWS_SHOWN]
+        ]
         figures: dict[str, Any] = {
             "rows": len(truth),
             "accuracy": accuracy(truth, found),
             "balanced_accuracy": float(np.mean([row["recall"] for row in tables["classes"]])),
         }
-        return Evaluation(figures, tables, partial(draw_overview, self, X, truth))
+        return Evaluation(figures, tables, partial(draw_overview, self, X, truth, found))
 
     def restore(self) -> None:
         super().restore()
@@ -96,6 +100,12 @@ class LVQClassifier(PrototypeEstimator, Recognizer):
     def _begin(self, classes: Array, n_features: int) -> None:
         super()._begin(classes, n_features)
         self.layout_ = None
+
+    def _decisions(self, X: Floats) -> Iterator[tuple[str, float]]:
+        """Each row's class and its probability."""
+        for start in range(0, len(X), _PREDICTED_AT_ONCE):
+            for chances in self._probabilities(X[start : start + _PREDICTED_AT_ONCE]):
+                yield str(self.classes_[chances.argmax()]), round(float(chances.max()), 4)
 
     def _layout(self, path: Path, labeled: bool) -> Layout:
         check_is_fitted(self)

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-_CONFUSIONS_SHOWN = 20
+ROWS_SHOWN = 20
 
 
 def label_tables(truth: Sequence[str], found: Sequence[str]) -> dict[str, Sequence[dict[str, Any]]]:
@@ -24,7 +24,7 @@ def label_tables(truth: Sequence[str], found: Sequence[str]) -> dict[str, Sequen
         for (label, other), count in sorted(pairs.items(), key=lambda entry: (-entry[1], entry[0]))
         if label != other
     ]
-    return {"classes": classes, "confusions": confusions[:_CONFUSIONS_SHOWN]}
+    return {"classes": classes, "confusions": confusions[:ROWS_SHOWN]}
 
 
 def accuracy(truth: Sequence[str], found: Sequence[str]) -> float | None:

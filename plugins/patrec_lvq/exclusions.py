@@ -14,6 +14,7 @@ from patrec.datasets import Table, read_table
 from patrec.errors import InputError, warn
 from patrec_lvq.labels import Label, LabelIndex, is_blank
 
+_MOST_BYTES = 64 << 20
 _HEADINGS = {"label", "rival", "class", "from", "to", "true", "predicted", "first", "second"}
 _YES, _NO = {"1", "1.0", "1,0", "x", "yes", "true"}, {"", "0", "0.0", "0,0", "-", "no", "false"}
 
@@ -42,6 +43,8 @@ def exclusion_matrix(table: Any, classes: LabelIndex, *, symmetric: bool = False
     """(C, C): true at `[k, m]` if samples of class k must cause no update against class m."""
     table = as_rows(table)
     if isinstance(table, Path):
+        if table.is_file() and table.stat().st_size > _MOST_BYTES:
+            raise InputError(f"{table}: is larger than an exclusion table may be ({_MOST_BYTES >> 20} MB)")
         pairs = _file_pairs(read_table(table, header=False), classes)
     else:
         pairs = _row_pairs(table or [], classes, "exclusions")

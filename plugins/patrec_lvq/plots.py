@@ -1,6 +1,7 @@
 """Pictures of a fitted classifier. They need the `plot` extra."""
 
 import warnings
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from patrec_lvq.estimator import PrototypeEstimator
 from patrec_lvq.labels import LabelIndex
 
 Axes = Any
-_MOST_POINTS, _MOST_LEGEND_ENTRIES, _MOST_BARS = 5000, 12, 30
+_MOST_POINTS, _MOST_LEGEND_ENTRIES, _MOST_BARS, _MOST_CONFUSED = 5000, 12, 20, 60
 _AS_TYPED = {"parse_math": False}
 
 
@@ -70,7 +71,7 @@ def plot_learning_curve(model: PrototypeEstimator, *, ax: Axes = None) -> Axes:
 
 
 def plot_relevances(model: PrototypeEstimator, *, ax: Axes = None) -> Axes:
-    """Draw the share of GMLVQ's metric that each feature has, for the 30 that have most."""
+    """Draw the share of GMLVQ's metric that each feature has, for the 20 that have most."""
     check_is_fitted(model)
     if model.components_ is None:
         raise InputError("relevances come only from a rule that learns a metric, such as GMLVQ")
@@ -82,17 +83,34 @@ def plot_relevances(model: PrototypeEstimator, *, ax: Axes = None) -> Axes:
     return ax
 
 
-def draw_overview(model: PrototypeEstimator, X: Any, y: Any, figure: Any) -> None:
-    """Fill an empty figure with every picture that the model has."""
-    widths = [3, 2] if model.components_ is None else [3, 2, 2]
-    figure.set_size_inches(1.9 * sum(widths), 5)
-    axes = figure.subplots(1, len(widths), width_ratios=widths)
+def draw_overview(model: PrototypeEstimator, X: Any, truth: list[str], found: list[str], figure: Any) -> None:
+    """Fill an empty figure with every picture that a model and its evaluation have."""
+    figure.set_size_inches(12, 10)
+    prototypes, confusions, curve, relevances = figure.subplots(2, 2, height_ratios=[3, 2]).flat
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "X does not have valid feature names")  # they were matched by name
-        plot_prototypes(model, X, y, ax=axes[0])
-    plot_learning_curve(model, ax=axes[1])
+        plot_prototypes(model, X, truth, ax=prototypes)
+    plot_learning_curve(model, ax=curve)
+    if truth:
+        _draw_confusions(truth, found, confusions)
+    else:
+        confusions.remove()
     if model.components_ is not None:
-        plot_relevances(model, ax=axes[2])
+        plot_relevances(model, ax=relevances)
+    else:
+        relevances.remove()
+
+
+def _draw_confusions(truth: list[str], found: list[str], ax: Axes) -> None:
+    names = sorted(name for name, _ in Counter(truth + found).most_common(_MOST_CONFUSED))
+    pairs, totals = Counter(zip(truth, found, strict=True)), Counter(truth)
+    shares = [[pairs[label, other] / max(totals[label], 1) for other in names] for label in names]
+    scale = import_extra("matplotlib.colors", "plot").PowerNorm(0.5, 0, 1)  # so that rare errors show
+    ax.figure.colorbar(ax.imshow(shares, cmap="Blues", norm=scale), label="share of the true class")
+    style = {"fontsize": "small" if len(names) <= 30 else "xx-small", **_AS_TYPED}
+    ax.set_xticks(range(len(names)), names, rotation=90, **style)
+    ax.set_yticks(range(len(names)), names, **style)
+    ax.set(title="Confusions", xlabel="predicted", ylabel="true")
 
 
 def _plane(model: PrototypeEstimator, X: Floats) -> tuple[Floats, Floats, list[str]]:

@@ -16,3 +16,19 @@ def blobs():
     labels = np.arange(150) % 3
     centers = np.array([[0, 0, 0, 0], [3, 0, 0, 0], [0, 3, 0, 0]])
     return centers[labels] + np.random.default_rng(0).normal(size=(150, 4)), np.array(["a", "b", "c"])[labels]
+
+
+@pytest.fixture
+def mangled():
+    """Gives 150 copies of some bytes, each with a short stretch replaced."""
+
+    def mangle(content):
+        random = np.random.default_rng(0)
+        pieces = [b"", b"", b'"', b",", b" ", b"\n", b"#", b"-1", b"1e999", b"9" * 30, b"nan", b"\xff", b"a"]
+        for _ in range(150):
+            start = random.integers(len(content))
+            yield (
+                content[:start] + pieces[random.integers(len(pieces))] + content[start + random.integers(6) :]
+            )
+
+    return mangle

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -227,3 +228,14 @@ def test_a_damaged_model_is_refused(blobs, tmp_path, damage):
     patrec.save(model, tmp_path / "m.patrec")
     with pytest.raises(ModelFileError):
         patrec.load(tmp_path / "m.patrec")
+
+
+def test_a_stored_model_still_predicts_as_it_did():
+    model = patrec.load(Path(__file__).parent / "stored" / "classifier-1.patrec")
+    X = pd.DataFrame([[0, 0, 0, 0], [1.5, 0, 1, 1], [1, 2, 0, -1]], columns=list("pqrs"))
+    assert_allclose(
+        model.predict_proba(X),
+        [[0.9703, 0.0216, 0.0081], [0.0253, 0.9715, 0.0032], [0.1882, 0.1763, 0.6354]],
+        atol=1e-3,
+    )
+    assert model.partial_fit(X, list("abc")).exclusions_[0, 1]

@@ -6,6 +6,8 @@ from numpy.testing import assert_array_equal
 import patrec
 from patrec.errors import ConfigError, InputError, PatrecWarning
 from patrec_lvq import GLVQ, LVQClassifier
+from patrec_lvq.exclusions import exclusion_matrix
+from patrec_lvq.labels import LabelIndex
 
 MATRIX = np.array([[0, 1, 0], [0, 0, 0], [1, 0, 0]], bool)
 
@@ -148,3 +150,25 @@ def test_an_unusual_header_is_not_dropped_in_silence(blobs, tmp_path):
 def test_a_bad_table_by_sample_is_explained(blobs, by_sample, message):
     with pytest.raises(InputError, match=message):
         fitted(blobs, by_sample=by_sample)
+
+
+@pytest.mark.filterwarnings("ignore::patrec.errors.PatrecWarning")
+@pytest.mark.parametrize(
+    "text", [b"label,rival\na,b\nc,a\n", b",a,b,c\na,0,1,0\nb,0,0,0\nc,1,0,0\n", b"a b\nc a\n"]
+)
+def test_a_mangled_file_is_read_or_refused(text, mangled, tmp_path):
+    refused = 0
+    for content in mangled(text):
+        (tmp_path / "table.csv").write_bytes(content)
+        try:
+            assert not exclusion_matrix(tmp_path / "table.csv", LabelIndex("abc")).diagonal().any()
+        except InputError:
+            refused += 1
+    assert 0 < refused < 150
+
+
+def test_a_huge_file_is_refused(blobs, tmp_path):
+    with (tmp_path / "table.csv").open("wb") as file:
+        file.truncate(65 << 20)
+    with pytest.raises(InputError, match="64 MB"):
+        fitted(blobs, tmp_path / "table.csv")

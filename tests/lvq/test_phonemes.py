@@ -1,4 +1,5 @@
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -119,6 +120,7 @@ def test_files_go_on_past_a_bad_one(corpus, tmp_path):
     assert "1.wav: has no label file" in str(caught[0].message)
     assert "its phones run to 9.50 s" in str(caught[1].message)
     assert (evaluation.figures["utterances"], evaluation.figures["middle_accuracy"]) == (10, 1)
+    assert len(evaluation.tables["worst_cases"]) == 10
 
     for path in tmp_path.glob("*.lab"):
         path.unlink()
@@ -193,3 +195,38 @@ def test_bad_label_files(name, text, message, tmp_path):
     (tmp_path / name).write_bytes(text.encode())
     with pytest.raises(InputError, match=message):
         read_phones(tmp_path / name)
+
+
+@pytest.mark.filterwarnings("ignore::patrec.errors.PatrecWarning")
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [("a.lab", "#\n0.2 125 z\n0.5 125 a\n"), ("a.phn", "0 32 z\n32 80 a\n"), ("a.TextGrid", TEXTGRID)],
+    ids=range(3),
+)
+def test_a_mangled_label_file_is_read_or_refused(name, text, mangled, tmp_path):
+    refused = 0
+    for content in mangled(text.encode()):
+        (tmp_path / name).write_bytes(content)
+        try:
+            assert all(0 <= phone.start <= phone.end < np.inf for phone in read_phones(tmp_path / name))
+        except InputError:
+            refused += 1
+    assert 0 < refused < 150
+
+
+def test_a_huge_label_file_is_refused(tmp_path):
+    with (tmp_path / "a.lab").open("wb") as file:
+        file.truncate(33 << 20)
+    with pytest.raises(InputError, match="32 MB"):
+        read_phones(tmp_path / "a.lab")
+
+
+def test_too_long_an_utterance_is_not_cut():
+    with pytest.raises(InputError, match="too many to cut"):
+        rough_cut(np.zeros((30_000, 1)), 2000)
+
+
+def test_a_stored_model_still_labels_as_it_did():
+    found = patrec.load(Path(__file__).parent / "stored" / "phonemes-1.patrec").segment(speak("uazi", 99)[0])
+    assert [phone.label for phone in found] == list("uazi")
+    assert [phone.end for phone in found] == pytest.approx([0.1875, 0.3375, 0.5075, 0.6375], abs=0.011)

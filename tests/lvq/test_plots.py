@@ -37,7 +37,7 @@ def test_names_stay_text(blobs, n_features, n_classes):
     X = pd.DataFrame(blobs[0][:, :n_features]).add_prefix(r"$\oops$")
     y = [rf"_$\oops{row % n_classes}$" for row in range(len(X))]
     figure = Figure()
-    draw_overview(LVQClassifier().fit(X, y), X, y, figure)
+    draw_overview(LVQClassifier().fit(X, y), X, y, y[::-1], figure)
     figure.savefig(io.BytesIO(), dpi=30)
     legend = figure.axes[0].get_legend()
     assert {text.get_text() for text in (legend or figure.axes[0]).texts} == set(y)

@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -34,11 +32,15 @@ def texts(model, path):
     return [row["text"] for row in model.predict_path(path)]
 
 
-def test_train_evaluate_and_predict_from_the_command_line(frame, saved, tmp_path):
+def test_train_evaluate_and_predict_from_the_command_line(
+    frame, saved, tmp_path, patrec_command, monkeypatch
+):
     def patrec(*arguments):
-        command = [sys.executable, "-c", "from patrec.cli import main; main()", *map(str, arguments)]
-        return subprocess.run(command, capture_output=True, check=True, cwd=tmp_path, encoding="utf-8").stdout
+        status, out, err = patrec_command(*arguments)
+        assert status == 0, err
+        return out
 
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "pairs.csv").write_text("a,b\n")
     patrec(
         "train", "lvq", saved(frame), "-o", "m.patrec", "--set", "label=kind", "--set", "exclusions=pairs.csv"
@@ -146,6 +148,14 @@ def test_labels_that_training_never_saw_count_as_errors(frame, saved):
         evaluation = trained(saved(frame)).evaluate_path(saved(frame.assign(kind="d")))
     assert evaluation.figures["accuracy"] == 0
     assert sum(row["count"] for row in evaluation.tables["confusions"]) == 150
+
+
+def test_the_worst_cases_are_the_surest_errors(frame, saved):
+    model = trained(saved(frame))
+    row = model.predict_proba(frame.iloc[:, :4])[:, 0].argmax()
+    frame.loc[row, "kind"] = "b"
+    worst = model.evaluate_path(saved(frame)).tables["worst_cases"][0]
+    assert (worst["line"], worst["label"], worst["predicted"]) == (row + 2, "b", "a")
 
 
 def test_letter_reaches_its_accuracy_with_a_tenth_of_the_rows(corpora):

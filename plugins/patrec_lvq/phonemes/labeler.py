@@ -18,7 +18,7 @@ from patrec.audio import AudioFrontend, FilterBank, Recording, as_recordings
 from patrec.errors import InputError, skip_input
 from patrec.progress import track
 from patrec_lvq.classifier import LVQClassifier
-from patrec_lvq.evaluation import accuracy, label_tables
+from patrec_lvq.evaluation import ROWS_SHOWN, accuracy, label_tables
 from patrec_lvq.labels import LabelIndex
 from patrec_lvq.phonemes import cutting
 from patrec_lvq.phonemes.corpus import Transcript, as_transcript, labels_of, read_corpus, timed_phones
@@ -71,7 +71,7 @@ class PhonemeLabeler(Recognizer):
         """Learn from recordings and their phones: `"z a"`, `["z", "a"]`, or `(phone, start, end)` each."""
         recordings, given = _paired(X, y)
         self.frontend_ = clone(self.validate().frontend).fit(recordings)
-        features, transcripts = zip(*self._usable(recordings, given, for_training=True), strict=True)
+        _, features, transcripts = zip(*self._usable(recordings, given, for_training=True), strict=True)
         cuts = self._cut(features, transcripts)
         frames = [spans.frames() for spans in cuts]
         heard = {
@@ -119,27 +119,30 @@ class PhonemeLabeler(Recognizer):
         from patrec_lvq.plots import draw_overview
 
         check_is_fitted(self, "classifier_")
-        utterances = errors = n_phones = 0
+        cases: list[dict[str, Any]] = []
         truth: dict[str, list[str]] = {"frames": [], "middles": []}
         found: dict[str, list[str]] = {"frames": [], "middles": []}
-        for features, transcript in self._usable(*read_corpus(data), for_training=False):
+        for name, features, transcript in self._usable(*read_corpus(data), for_training=False):
             chances = self._chances(features)
-            errors += Levenshtein.distance(labels_of(transcript), [p.label for p in self._join(chances)])
-            utterances, n_phones = utterances + 1, n_phones + len(transcript)
+            errors = Levenshtein.distance(labels_of(transcript), [p.label for p in self._join(chances)])
+            cases.append({"input": name, "phones": len(transcript), "errors": errors})
             if phones := timed_phones(transcript):
                 spans = spans_of(phones, self.frontend_.framing, len(features))
                 for kind, (frames, places) in ("frames", spans.frames()), ("middles", spans.middles()):
                     truth[kind] += [spans.labels[place] for place in places]
                     found[kind] += self.classifier_.classes_[chances[frames].argmax(axis=1)].tolist()
+        n_phones = sum(case["phones"] for case in cases)
         figures: dict[str, Any] = {
-            "utterances": utterances,
+            "utterances": len(cases),
             "phones": n_phones,
-            "phone_error_rate": errors / n_phones,
+            "phone_error_rate": sum(case["errors"] for case in cases) / n_phones,
             "frame_accuracy": accuracy(truth["frames"], found["frames"]),
             "middle_accuracy": accuracy(truth["middles"], found["middles"]),
         }
         tables = label_tables(truth["middles"], found["middles"])
-        return Evaluation(figures, tables, partial(draw_overview, self.classifier_, None, None))
+        tables["worst_cases"] = sorted(cases, key=lambda case: -case["errors"] / case["phones"])[:ROWS_SHOWN]
+        draw = partial(draw_overview, self.classifier_, None, truth["middles"], found["middles"])
+        return Evaluation(figures, tables, draw)
 
     def restore(self) -> None:
         if getattr(self.classifier_, "n_features_in_", 0) != self.frontend_.n_features * (
@@ -152,8 +155,8 @@ class PhonemeLabeler(Recognizer):
 
     def _usable(
         self, recordings: Sequence[Recording], transcripts: Sequence[Transcript], for_training: bool
-    ) -> Iterator[tuple[Floats, Transcript]]:
-        """The features and the phones of each recording; one that cannot be used is reported."""
+    ) -> Iterator[tuple[str, Floats, Transcript]]:
+        """The name, features and phones of each recording; one that cannot be used is reported."""
         n_usable = 0
         for i in track(range(len(recordings)), "Reading recordings"):
             try:
@@ -168,7 +171,7 @@ class PhonemeLabeler(Recognizer):
                 skip_input(error)
                 continue
             n_usable += 1
-            yield features, transcripts[i]
+            yield audio.name, features, transcripts[i]
         if not n_usable:
             raise InputError("none of the recordings can be used")
 

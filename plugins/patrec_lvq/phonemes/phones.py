@@ -12,6 +12,7 @@ from patrec.files import StrPath
 
 SILENCE = "sil"
 _SUFFIXES = (".lab", ".phn", ".PHN", ".TextGrid")
+_MOST_BYTES = 32 << 20
 _HTK_UNITS, _TIMIT_UNITS = 10_000_000, 16_000
 # Praat's long and short forms have the same strings and numbers in the same order.
 _PRAAT_TOKEN = re.compile(r'"((?:[^"]|"")*)"|(?<!\S)(-?[\d.]+(?:e[-+]?\d+)?)(?!\S)')
@@ -34,6 +35,8 @@ def find_labels(recording: Path) -> Path | None:
 def read_phones(path: StrPath) -> list[Phone]:
     """Read a label file from Festival, HTK, TIMIT (`.phn`), Audacity or Praat (`.TextGrid`)."""
     path = Path(path)
+    if path.is_file() and path.stat().st_size > _MOST_BYTES:
+        raise InputError(f"{path}: is larger than a label file may be ({_MOST_BYTES >> 20} MB)")
     phones = list(_textgrid_phones(path) if path.suffix.lower() == ".textgrid" else _line_phones(path))
     check_phones(phones, str(path))
     return phones
