@@ -6,17 +6,13 @@ from patrec import TrainingReport
 from patrec.audio import AudioFrontend, Recording
 from patrec.errors import InputError, skip_input
 from patrec_speech.acoustic import AcousticModel, PhoneContexts
-from patrec_speech.hmm.trainers import HmmTrainer, ViterbiTrainer
+from patrec_speech.hmm.trainers import HmmTrainer
 from patrec_speech.lexicon import Lexicon
 from patrec_speech.training.cache import Entry, cache_folder, fill_cache
-from patrec_speech.training.recipe import Recipe
+from patrec_speech.training.recipe import Recipe, default_trainer
 from patrec_speech.training.stages import Stages
 from patrec_speech.training.transcripts import Vocabulary
 from patrec_speech.words.clips import name_clips
-
-
-def default_trainer() -> HmmTrainer:
-    return ViterbiTrainer(variance_floor=0.01, variance_prior=3.0, max_iterations=4)
 
 
 def train_acoustic_model(

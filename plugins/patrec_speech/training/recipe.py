@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from patrec import Component, component
+from patrec_speech.hmm.trainers import HmmTrainer, ViterbiTrainer
 
 
 @component
@@ -16,7 +17,7 @@ class Recipe(Component):
     """Model each phone by its neighbours, with states tied by decision trees."""
 
     states: Annotated[int, Field(ge=1, le=50_000)] | None = None
-    """The most tied states. If unset, it grows with the root of the amount of speech."""
+    """The most tied states. If unset, it follows the amount of speech and the number of its words."""
 
     lda: bool = True
     """Replace the deltas by a learned projection of neighbouring frames: LDA, followed by MLLT."""
@@ -32,3 +33,10 @@ class Recipe(Component):
 
     cache: Path | None = None
     """The folder in which features are kept while training runs; by default the system's temporary one."""
+
+
+def default_trainer() -> HmmTrainer:
+    """A phone's state is far narrower than all frames together, hence the weak floor and prior."""
+    return ViterbiTrainer(
+        frames_per_component=40.0, split_every=2, max_iterations=4, variance_floor=0.01, variance_prior=3.0
+    )

@@ -27,6 +27,7 @@ _FLAT_START_ROUNDS = 8
 _EDGE_FRAMES = 5
 _SAMPLE_FRAMES = 512
 _STATES_PER_ROOT_FRAME = 1.4
+_STATES_PER_WORD = 2
 _MOST_STATES = 8000
 
 
@@ -98,7 +99,7 @@ class Stages:
     def _adapt(self) -> Mixtures:
         model = self.model
         transforms: Transforms = {}
-        for number in (1, 2, 3):
+        for number in (1, 2):
             transforms = adapt_speakers(model, self.cache, transforms, self.trainer.beam)
             adapted = self.cache.transformed(partial(apply_transforms, transforms))
             trainer = self._brief_trainer(components=1)
@@ -107,9 +108,12 @@ class Stages:
         return model.mixtures
 
     def _n_states(self) -> int:
-        return self.recipe.states or min(
-            round(_STATES_PER_ROOT_FRAME * sqrt(self.cache.n_frames)), _MOST_STATES
+        # A small vocabulary has few contexts, and more states would only learn the training voices.
+        by_words = STATES_PER_PHONE * len(self.vocabulary.phones) + _STATES_PER_WORD * len(
+            self.vocabulary.words
         )
+        by_frames = round(_STATES_PER_ROOT_FRAME * sqrt(self.cache.n_frames))
+        return self.recipe.states or min(by_words, by_frames, _MOST_STATES)
 
     def _survey(self, n_frames: int) -> Survey:
         return Survey(self.model, self.cache.sample(n_frames), self.vocabulary.silence, self.trainer.beam)
