@@ -18,6 +18,9 @@ Kind = Literal["component", "preset", "command", "demo"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 CORE = "core"
 
+INTERFACE_VERSION = 1
+"""Rises when the interfaces gain something. A plugin's module states what it needs in `PATREC_INTERFACE`."""
+
 
 @dataclass
 class Plugin:
@@ -48,6 +51,12 @@ class Registry:
         plugin = self.plugins[name] = Plugin(name, version)
         try:
             module = pkgutil.resolve_name(module) if isinstance(module, str) else module
+            if (needed := getattr(module, "PATREC_INTERFACE", 1)) not in range(1, INTERFACE_VERSION + 1):
+                plugin.faults.append(
+                    f"needs version {needed!r} of the plugin interface, but patrec {__version__} has "
+                    f"{INTERFACE_VERSION}; upgrade patrec, or install an older release of the plugin"
+                )
+                return plugin
             plugin.faults += self._hook_faults(module)
             self._manager.register(module, name)
             plugin.offers = {kind: self._collect(module, kind) for kind in KINDS}

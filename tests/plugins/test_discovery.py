@@ -22,6 +22,7 @@ def greet(name: str): print("hello", name)
 @hookimpl
 def patrec_commands(): return {"greet": greet}
 """,
+    "future": "PATREC_INTERFACE = 99",
     "heavy": "import sys; print('heavy was imported', file=sys.stderr)",
     "misspelt": HEAD + "@hookimpl\ndef patrec_component(): return {}\ndef patrec_presets(): return {}",
     "rival": HEAD + "@hookimpl\ndef patrec_components(): return {'twin': 'a:B'}",
@@ -70,6 +71,7 @@ def test_faults_are_listed_and_the_rest_work(python):
     assert "did you mean 'patrec_components'" in faults["misspelt"]
     assert "patrec_presets lacks the @hookimpl decorator" in faults["misspelt"]
     assert "'twin' is also claimed by 'good'" in faults["rival"]
+    assert "needs version 99 of the plugin interface" in faults["future"]
     assert "gives 'path' a default" in faults["shy"]
     assert "'good.lost' of plugin 'good' cannot be loaded" in faults["good"]
     assert (plugins["good"]["version"], plugins["good"]["presets"]) == ("1.5", ["cubic"])

@@ -1,6 +1,6 @@
 """The core's commands, one a module. Each imports the library only when it runs, to keep `--help` fast."""
 
-from patrec.cli.commands import config, demo, evaluate, inspect, plugins, predict, schema, train
+from patrec.cli.commands import config, demo, evaluate, inspect, new_plugin, plugins, predict, schema, train
 
 COMMANDS = {
     "train": train.train,
@@ -10,5 +10,6 @@ COMMANDS = {
     "config": config.config,
     "schema": schema.schema,
     "plugins": plugins.plugins,
+    "new-plugin": new_plugin.new_plugin,
     "demo": demo.demo,
 }
