@@ -2,7 +2,7 @@
 
 python benchmarks/speech.py peer [--shard 1/4]
 python benchmarks/speech.py scoring|decoders [--every 4] [--only TEXT]
-python benchmarks/speech.py confidence|hour
+python benchmarks/speech.py cache|confidence|hour
 """
 
 import argparse
@@ -20,7 +20,7 @@ import soundfile
 
 MODEL = harness.OUT / "speech-en-us.patrec"
 RESULTS = harness.OUT / "speech-peer.json"
-CONTESTANTS = {"pocketsphinx": None, "patrec": [], "patrec, 16 MB cache": ["cache_mb=16"]}
+CONTESTANTS = {"pocketsphinx": None, "patrec": []}
 SCORING = {
     "full mixture": [],
     "best component": ["scoring=best"],
@@ -67,7 +67,7 @@ def open_pocketsphinx():
         decoder.start_utt()
         decoder.process_raw(soundfile.read(path, dtype="int16")[0].tobytes(), full_utt=True)
         decoder.end_utt()
-        return decoder.hyp().hypstr
+        return decoder.hyp().hypstr if decoder.hyp() else ""
 
     return transcribe
 
@@ -76,15 +76,22 @@ def peak_mib():
     return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
-def run_alone(overrides, paths):
-    """In a process of its own. The start, with all loading, counts into the first recording's time."""
+def run(overrides, paths):
+    """The first result is for one second of sound, and stands for the start-up."""
     transcribe = open_pocketsphinx() if overrides is None else open_patrec(overrides).transcribe
-    rows, before = {}, 0.0
-    for path in paths:
-        text = str(transcribe(path))
-        rows[path] = {"text": text, "seconds": time.process_time() - before, "peak": peak_mib()}
+    soundfile.write(opening := harness.OUT / "speech-opening.wav", *soundfile.read(paths[0], frames=16000))
+    results, before = [], 0.0
+    for path in [opening, *paths]:
+        results.append(
+            {"text": str(transcribe(path)), "seconds": time.process_time() - before, "peak": peak_mib()}
+        )
         before = time.process_time()
-    return rows
+    return dict(zip(["start", *paths], results, strict=True))
+
+
+def run_alone(overrides, paths):
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(run, (overrides, paths))
 
 
 def peer(arguments):
@@ -92,31 +99,43 @@ def peer(arguments):
     from patrec_speech.evaluation import word_error_rate
 
     shard, n_shards = map(int, arguments.shard.split("/"))
-    rows = dict(test_rows())
+    said = dict(test_rows())
     results = json.loads(RESULTS.read_text()) if shard > 1 else {name: {} for name in CONTESTANTS}
     for name, overrides in CONTESTANTS.items():
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            results[name] |= pool.apply(run_alone, (overrides, list(rows)[shard - 1 :: n_shards]))
+        results[name] |= run_alone(overrides, list(said)[shard - 1 :: n_shards])
     RESULTS.write_text(json.dumps(results))
 
-    paths = list(results["patrec"])
+    paths = [path for path in said if path in results["patrec"]]
     duration = sum(soundfile.info(path).duration for path in paths)
-    seconds = {name: sum(row["seconds"] for row in found.values()) for name, found in results.items()}
-    texts = {name: [found[path]["text"] for path in paths] for name, found in results.items()}
-    harness.print_table(
-        f"{len(paths)} recordings, {duration:.0f} s",
-        (
-            {
-                "Recogniser": name,
-                "Word error": f"{word_error_rate([rows[path] for path in paths], texts[name]):.1%}",
-                "CPU time / real time": f"{seconds[name] / duration:.3f}",
-                "Of the peer's": f"{seconds[name] / seconds['pocketsphinx']:.2f}",
-                "Peak MiB": f"{max(row['peak'] for row in found.values()):.0f}",
-                "Same words as patrec": texts[name] == texts["patrec"],
-            }
-            for name, found in results.items()
-        ),
-    )
+    seconds = {name: sum(found[path]["seconds"] for path in paths) for name, found in results.items()}
+    totals = {name: seconds[name] + found["start"]["seconds"] for name, found in results.items()}
+
+    def row(name):
+        found = results[name]
+        error = word_error_rate([said[path] for path in paths], [found[path]["text"] for path in paths])
+        return {
+            "Recogniser": name,
+            "Word error": f"{error:.1%}",
+            "CPU time / real time": f"{seconds[name] / duration:.3f}",
+            "Start-up, s": f"{found['start']['seconds']:.1f}",
+            "Share of the peer's time, with one start-up": f"{totals[name] / totals['pocketsphinx']:.2f}",
+            "Peak MiB": f"{max(result['peak'] for result in found.values()):.0f}",
+        }
+
+    harness.print_table(f"{len(paths)} recordings, {duration:.0f} s", map(row, results))
+
+
+def cache(arguments):
+    """After `peer`, whose words it compares with."""
+    usual, paths = json.loads(RESULTS.read_text())["patrec"], [path for path, _ in test_rows()]
+    found = run_alone(["cache_mb=16"], paths)
+    row = {
+        "Recordings": len(paths),
+        "With the same words": sum(found[path]["text"] == usual[path]["text"] for path in paths),
+        "Peak MiB after start-up": f"{found['start']['peak']:.0f}",
+        "Peak MiB at the end": f"{found[paths[-1]]['peak']:.0f}",
+    }
+    harness.print_table("A 16 MB cache", [row])
 
 
 def compare(variants, arguments):
@@ -193,6 +212,7 @@ def hour(arguments):
 
 PARTS = {
     "peer": peer,
+    "cache": cache,
     "scoring": lambda arguments: compare(SCORING, arguments),
     "decoders": lambda arguments: compare(DECODERS, arguments),
     "confidence": confidence,

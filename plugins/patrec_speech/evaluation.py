@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _KINDS = {"replace": "substitutions", "insert": "insertions", "delete": "deletions"}
-_ROWS = 10
+_ROWS = 20
 
 
 class Outcome(NamedTuple):
@@ -51,7 +51,7 @@ def evaluate(outcomes: Sequence[Outcome]) -> Evaluation:
     characters: Counter[str] = Counter()
     confusions: Counter[tuple[str, str]] = Counter()
     by_speaker: dict[str, Counter[str]] = {}
-    wrong = []
+    wrong: list[dict[str, Any]] = []
     for outcome in outcomes:
         said, heard = words_of(outcome.reference), words_of(outcome.hypothesis)
         counts = count_errors(said, heard)
@@ -63,9 +63,8 @@ def evaluate(outcomes: Sequence[Outcome]) -> Evaluation:
             (said[edit.src_pos], heard[edit.dest_pos]) for edit in edits if edit.tag == "replace"
         )
         if edits:
-            wrong.append(
-                {"input": outcome.name, "word_error_rate": error_rate(counts), "heard": outcome.hypothesis}
-            )
+            case = {"input": outcome.name, "said": outcome.reference, "heard": outcome.hypothesis}
+            wrong.append({**case, "word_error_rate": error_rate(counts)})
     speakers = [
         {"speaker": name, **_figures(counts, "word", "")} for name, counts in sorted(by_speaker.items())
     ]
@@ -81,7 +80,7 @@ def evaluate(outcomes: Sequence[Outcome]) -> Evaluation:
             "confusions": [
                 {"said": a, "heard": b, "count": count} for (a, b), count in confusions.most_common(_ROWS)
             ],
-            "worst": sorted(wrong, key=lambda row: -row["word_error_rate"])[:_ROWS],  # type: ignore[operator]
+            "worst_cases": sorted(wrong, key=lambda row: -row["word_error_rate"])[:_ROWS],
         },
         lambda figure: _draw(figure, speakers),
     )

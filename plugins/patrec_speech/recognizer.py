@@ -1,10 +1,12 @@
 """The continuous speech recogniser."""
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
+import joblib
 import numpy as np
 from pydantic import Field
 from sklearn.base import clone
@@ -17,6 +19,7 @@ from patrec.components import component, learned
 from patrec.datasets import Utterance, read_utterances
 from patrec.errors import InputError, skip_input
 from patrec.interfaces import Pooling
+from patrec.parallel import map_inputs
 from patrec.progress import track
 from patrec.results import Evaluation, TrainingReport
 from patrec_speech import evaluation
@@ -254,16 +257,22 @@ class SpeechRecognizer(Recognizer):
     def _outcomes(
         self, recordings: Sequence[Recording], speakers: Speakers
     ) -> Iterator[tuple[int, Transcript | InputError]]:
-        transcriber = self._transcriber()
-        groups: dict[object, list[int]] = {}
+        adapts = self._transcriber().adaptation is not None
+        groups: dict[object, dict[int, Recording]] = {}
         for number, speaker in enumerate(_speakers_of(recordings, speakers)):
-            groups.setdefault(number if speaker is None else speaker, []).append(number)
-        outcomes = (
-            (group[place], outcome)
-            for group in groups.values()
-            for place, outcome in transcriber.transcribe_speaker([recordings[number] for number in group])
-        )
+            groups.setdefault(speaker if adapts and speaker is not None else number, {})[number] = recordings[
+                number
+            ]
+        batches: Iterable[Iterable[tuple[int, Transcript | InputError]]]
+        if len(groups) > 1 and joblib.effective_n_jobs(None) > 1:
+            batches = (done.replay() for done in map_inputs(self._transcribe_group, list(groups.values())))
+        else:
+            batches = map(self._transcribe_group, groups.values())
+        outcomes = itertools.chain.from_iterable(batches)
         return track(outcomes, "Recognising", len(recordings)) if len(recordings) > 1 else outcomes
+
+    def _transcribe_group(self, group: dict[int, Recording]) -> Iterator[tuple[int, Transcript | InputError]]:
+        return self._assembly.transcriber(self).transcribe_speaker(group)
 
 
 def _speakers_of(recordings: Sequence[Recording], speakers: Speakers) -> list[str | None]:

@@ -18,7 +18,7 @@ _LEAST_POWER = 2.0**-30  # one step of 16-bit sound
 _LEAST_RISE, _DEEPEST_FLOOR = 6.0, 55.0  # decibels from the quietest level to the loudest
 _PAUSE_SHARE = 0.25  # of that range
 _MARGIN = 0.6  # seconds of quiet that are kept on each side of speech
-_LONG_UTTERANCE, _SHORT_PAUSE = 20.0, 0.3  # after so many seconds, so short a pause will do
+_IMPATIENCE = ((8.0, 0.8), (20.0, 0.3))  # after so many seconds of speech, so short a pause will do
 
 
 class Segment(NamedTuple):
@@ -102,8 +102,8 @@ class Segmenter:
             self._drop(max(0, count - 3 * margin))
             return []
         quiet = count - 1 - loud[-1]
-        is_long = (count - loud[0]) * _BLOCK > _LONG_UTTERANCE
-        if quiet * _BLOCK >= (min(self._pause, _SHORT_PAUSE) if is_long else self._pause):
+        spoken = (loud[-1] - loud[0]) * _BLOCK
+        if quiet * _BLOCK >= min([self._pause, *(pause for after, pause in _IMPATIENCE if spoken > after)]):
             cut = loud[-1] + 1 + min(margin, quiet // 2)
         elif count * _BLOCK >= MAX_UTTERANCE:
             cut = count // 2 + self._levels()[count // 2 :].argmin() + _STRIDE // 2

@@ -1,7 +1,7 @@
 """From sound to transcripts, with all the parts of a recogniser made ready."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from patrec.arrays import Floats
@@ -47,7 +47,7 @@ class Transcriber:
     raw_rate: int | None
 
     def transcribe_speaker(
-        self, recordings: Sequence[Recording]
+        self, recordings: Mapping[int, Recording]
     ) -> Iterator[tuple[int, Transcript | InputError]]:
         """The number of each of one speaker's recordings, with its transcript or what went wrong."""
         parts: dict[int, list[Transcript | None]] = {}
@@ -64,7 +64,7 @@ class Transcriber:
             outcomes.clear()
 
         seconds = _ADAPTATION_SECONDS if self.adaptation else 0.0
-        for number, recording in enumerate(recordings):
+        for number, recording in recordings.items():
             try:
                 name = ""
                 for segment in self._segments(recording):

@@ -4,7 +4,9 @@ import itertools
 import pickle
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
+import joblib
 import numpy as np
 import pytest
 from sklearn.base import clone
@@ -174,7 +176,9 @@ def test_evaluation_counts_each_kind_of_error(chords, model, tmp_path):
     (data := tmp_path / "data.tsv").write_text(
         "path\ttext\n" + "".join(f"{n}.wav\t{text}\n" for n, (_, text) in enumerate(rows))
     )
-    figures = model.evaluate_path(data).figures
+    evaluation = model.evaluate_path(data)
+    figures = evaluation.figures
+    assert [case["heard"] for case in evaluation.tables["worst_cases"]] == ["ab bc", "ab bc", "ba"]
     assert [figures[name] for name in ("words", "substitutions", "insertions", "deletions")] == [7, 1, 1, 1]
     assert [figures["word_error_rate"], figures["character_error_rate"]] == pytest.approx([3 / 7, 8 / 19])
 
@@ -188,3 +192,18 @@ def test_training_from_spelling_with_a_language_from_the_transcripts(chords):
     assert model.align(clips[0], texts[0]).words[0].start == pytest.approx(0.15, abs=0.05)
     with pytest.raises(InputError, match="30 recordings but 2 transcripts"):
         model.fit(clips, texts[:2])
+
+
+def test_workers_give_the_same_transcripts(chords, model):
+    clips = [chords.say(f" {word} ") for word in chords.words]
+    with joblib.parallel_config("threading", n_jobs=2):
+        assert model.predict(clips).tolist() == list(chords.words)
+
+
+@pytest.mark.parametrize("name", ["trained", "grammar"])
+def test_stored_models_still_load_and_hear_the_same(chords, name):
+    transcript = patrec.load(Path(__file__).parent / "stored" / f"{name}.patrec").transcribe(
+        chords.say(" cab bc ab ba ", 99)
+    )
+    assert transcript.text == "cab bc ab ba"
+    assert [word.start for word in transcript.words] == pytest.approx([0.15, 0.75, 1.2, 1.65], abs=0.05)

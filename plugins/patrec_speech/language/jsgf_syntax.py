@@ -8,6 +8,7 @@ from typing import NamedTuple, NoReturn
 
 from patrec.errors import InputError
 
+MAX_CHARACTERS = 10_000_000
 MAX_DEPTH = 100
 """Of brackets within brackets, and of rules within rules."""
 
@@ -78,6 +79,8 @@ class _Token(NamedTuple):
 
 def parse_rules(text: str, source: str) -> Rules:
     """Tags are dropped. A fault raises `InputError` with its line and column."""
+    if len(text) > MAX_CHARACTERS:
+        raise InputError(f"{source}: a grammar may have at most {MAX_CHARACTERS:,} characters")
     return _Parser(_scan(text, source)).rules()
 
 

@@ -7,6 +7,9 @@ from patrec.errors import InputError, warn
 from patrec.files import StrPath
 from patrec_speech.lexicon.pronunciations import Lexicon, summarize
 
+MAX_LINES = 5_000_000
+MAX_LINE_LENGTH = 2000
+
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _COMMENT = re.compile(r"^\s*(;;|##|# |#$|// ).*|\s#(\s.*)?$")
 _NUMBER = re.compile(r"\d*\.\d+(e-?\d+)?|\d+(e-?\d+)?")
@@ -22,6 +25,9 @@ def read_dictionary(path: StrPath) -> Lexicon:
     entries: dict[str, list[list[str]]] = {}
     bare = []
     for number, line in read_lines(path):
+        if number > MAX_LINES or len(line) > MAX_LINE_LENGTH:
+            limits = f"{MAX_LINES:,} lines of {MAX_LINE_LENGTH:,} characters"
+            raise InputError(f"{path}, line {number}: a dictionary may have at most {limits}")
         fields = _fields(line)
         if not fields or (not entries and _HEADER.fullmatch(line.strip())):
             continue

@@ -1,6 +1,8 @@
 import itertools
 import pickle
+import random
 import re
+from contextlib import suppress
 
 import pytest
 
@@ -94,3 +96,24 @@ def test_the_kind_of_a_file_is_told_from_its_content(tmp_path):
 def test_an_estimated_model_has_each_word_once_in_its_usual_case():
     store = estimate_language(["The cat saw Anna.", "Anna saw the cat, the end!", ""], 3)
     assert set(store.vocabulary) - {"<s>", "</s>", "<unk>"} == {"the", "cat", "saw", "Anna", "end"}
+
+
+def test_files_past_the_limits_are_refused(tmp_path, monkeypatch):
+    with pytest.raises(InputError, match="at most 10,000,000 characters"):
+        parse_jsgf(" " * 10_000_001)
+    monkeypatch.setattr("patrec_speech.language.sources.MAX_LISTED", 2)
+    (path := tmp_path / "words").write_text("a\nb\nc\n")
+    with pytest.raises(InputError, match="lists over 2 words"):
+        open_language(path)
+
+
+def test_a_mangled_grammar_is_refused_or_has_a_first_word():
+    pieces = re.findall(r"\S+", 'public <s> = /2/ a [ <t> ] | ( b "c d" ) + {x} ; <t> = a * <t> | b ;')
+    rng, read = random.Random(0), 0
+    for _ in range(500):
+        text = " ".join(rng.choice([*pieces, "", "<", "/*"]) if rng.random() < 0.06 else p for p in pieces)
+        with suppress(InputError):
+            grammar = parse_jsgf(text)
+            assert len(grammar.successors(grammar.start_state()).words)
+            read += 1
+    assert 0 < read < 500

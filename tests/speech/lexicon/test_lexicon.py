@@ -1,4 +1,8 @@
+from contextlib import suppress
+
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from patrec.errors import InputError, PatrecWarning
 from patrec_speech.lexicon import Lexicon, fold, read_dictionary, tokenize
@@ -88,3 +92,20 @@ def test_tokens_keep_what_was_written():
     ]
     assert [token.written for token in tokens][:5] == ["«Well—", "it's", "1,000", "(U.S.)", "dollars,"]
     assert fold("CAFE\u0301") == fold("café") != fold("cafe")
+
+
+def test_a_dictionary_past_the_limits_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("patrec_speech.lexicon.dictionary.MAX_LINES", 2)
+    for text, line in [("a A\n" * 3, 3), ("a" + "," * 3000 + "x", 1)]:
+        (path := tmp_path / "d").write_text(text)
+        with pytest.raises(InputError, match=f"line {line}: a dictionary may have at most"):
+            read_dictionary(path)
+
+
+@pytest.mark.filterwarnings("ignore::patrec.errors.PatrecWarning")
+@given(st.text('aA1.( )#;,"\t\n\x1c\u2028İ\u00ad', max_size=40))
+def test_any_text_gives_a_usable_lexicon_or_an_input_error(tmp_path, text):
+    (path := tmp_path / "d").write_text(text, "utf-8")
+    with suppress(InputError):
+        lexicon = read_dictionary(path)
+        assert all(lexicon.pronounce(word) for word in lexicon.words)

@@ -12,6 +12,7 @@ from patrec.datasets import read_utterances
 from patrec.errors import InputError
 from patrec_speech import SphinxFrontend
 from patrec_speech.acoustic import Position
+from patrec_speech.acoustic.scoring import state_scorer
 from patrec_speech.commands import import_sphinx
 from patrec_speech.sphinx.acoustic import read_acoustic_model
 from patrec_speech.words.demo import SPEECH
@@ -131,3 +132,11 @@ def test_the_english_model_transcribes(corpora, tmp_path):
     import_sphinx(Path(pocketsphinx.get_model_path("en-us")), tmp_path / "en.patrec")
     clip = read_utterances(corpora / "librispeech" / "train.tsv")[7]
     assert patrec.load(tmp_path / "en.patrec").score([clip], [clip.text]) > 0.6
+
+
+def test_a_stored_import_still_loads_and_scores_the_same():
+    model = patrec.load(Path(__file__).parents[1] / "stored" / "sphinx.patrec")
+    features = model.frontend_.extract(np.sin(np.arange(2000) ** 2 / 2000) / 4)
+    scores = state_scorer(model.acoustic_.mixtures)(features)
+    assert scores[10, ::4] == pytest.approx([-841.69, -2288.2, -2290.35], rel=1e-3)
+    assert model.language_.step(0, model.language_.word_id("aa"))[0] == pytest.approx(-1)
