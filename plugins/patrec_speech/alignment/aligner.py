@@ -90,8 +90,8 @@ def align(
 class _RelativeScores:
     """Emissions measured from each frame's best state, which are kept for the path to be read from."""
 
-    def __init__(self, scorer: Callable[[Floats], Floats], frames: Floats, pause_states: Integers) -> None:
-        self._scorer, self._frames, self._pause_states = scorer, frames, pause_states
+    def __init__(self, scorer: Callable[[Floats], Floats], frames: Floats, stray_state: int) -> None:
+        self._scorer, self._frames, self._stray_state = scorer, frames, stray_state
         self._tiles: list[tuple[int, Integers, Floats]] = []
         self._start, self._block = 0, np.empty((0, 0), np.float32)
 
@@ -122,7 +122,7 @@ class _RelativeScores:
         # One more state than the model has stands for an unknown word.
         block = np.full((len(scores), scores.shape[1] + 1), -_UNKNOWN_WORD, np.float32)
         np.subtract(scores, scores.max(axis=1, keepdims=True), out=block[:, :-1])
-        block[:, self._pause_states] = np.maximum(block[:, self._pause_states], -_STRAY_SOUND)
+        block[:, self._stray_state] = np.maximum(block[:, self._stray_state], -_STRAY_SOUND)
         self._start, self._block = start, block
 
 
@@ -138,8 +138,10 @@ def _best_path(
     owners = graph.words.repeat(STATES_PER_PHONE)
     tied = replace(tied, states=np.where(np.isin(owners, unknown), np.int32(model.n_states), tied.states))
     transitions = np.vstack([model.log_transitions, np.log([0.9, 0.1])])
+    # Only the middle of a pause takes stray sound, so that a few odd frames do not open one between words.
+    stray_state = int(tied.states[owners == PAUSE][STATES_PER_PHONE // 2])
     for beam in (inf,) if len(frames) * tied.n_nodes <= _SMALL_TRELLIS else _BEAMS:
-        emissions = _RelativeScores(scorer, frames, np.unique(tied.states[owners == PAUSE]))
+        emissions = _RelativeScores(scorer, frames, stray_state)
         if path := find_occupancy(tied, transitions, emissions, len(frames), summed=False, beam=beam):
             return path.nodes // STATES_PER_PHONE, emissions.along(tied.states[path.nodes])
     return None
