@@ -62,6 +62,15 @@ def faiss_indexes(items: np.ndarray, metric: str) -> dict[str, faiss.Index]:
     return indexes
 
 
+def faiss_search(index: faiss.Index, k: int, singly: bool) -> Search:
+    def search(rows: np.ndarray) -> object:
+        return index.search(rows, k)
+
+    # By default faiss keeps its matrix product and its fused kernel for very large batches.
+    faiss.cvar.distance_compute_blas_threshold = 1 << 30 if singly else 1
+    return search
+
+
 def neighbors(case: str):
     load, metric, runs = NEIGHBORS[case]
     items, queries = load()
@@ -72,9 +81,7 @@ def neighbors(case: str):
     sklearn = NearestNeighbors(metric=metric).fit(items.astype(np.float32))
     for k, singly in runs:
         assert np.array_equal(ours.kneighbors(queries[:50], k)[1], reference.kneighbors(queries[:50], k)[1])
-        searches = {
-            name: lambda rows, index=index, k=k: index.search(rows, k) for name, index in indexes.items()
-        }
+        searches = {name: faiss_search(index, k, singly) for name, index in indexes.items()}
         searches["patrec"] = lambda rows, k=k: ours.kneighbors(rows, k)
         searches["scikit-learn"] = lambda rows, k=k: sklearn.kneighbors(rows, k)
         # Only a matrix product gains from a large batch; the slow scans get fewer queries, to save time.

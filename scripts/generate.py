@@ -1,4 +1,4 @@
-"""Write the files that are generated from the declarations: the JSON Schemas and the reference.
+"""Write the files that are generated from the declarations: the schemas, the reference and the surface.
 
 With --check, write nothing, and fail if one is out of date.
 """
@@ -14,8 +14,10 @@ from patrec.config.schema import config_schema
 from patrec.config.settings import Declaration, meanings_of, settings_of, summary_of
 from patrec.modelfile.manifest import Manifest
 from patrec.plugins.registry import bundled_registry
+from surface import surface
 
 ROOT = Path(__file__).parent.parent
+SNAPSHOT = "tests/compatibility/surface.txt"
 INTERFACES = (
     "Recognizer",
     "Frontend",
@@ -57,7 +59,12 @@ def default_of(setting: Declaration) -> str:
 
 
 def generated() -> dict[str, str]:
+    # The snapshot only grows, so that a test can notice what is gone.
+    released = (
+        (ROOT / SNAPSHOT).read_text(encoding="utf-8").splitlines() if (ROOT / SNAPSHOT).exists() else []
+    )
     return {
+        SNAPSHOT: "\n".join(sorted(surface().union(released))),
         "schemas/config.json": json.dumps(config_schema(dict(bundled_registry().components())), indent=1),
         "schemas/manifest.json": json.dumps(Manifest.model_json_schema(), indent=1),
         "docs/reference.md": "\n".join(reference()),

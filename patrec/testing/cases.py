@@ -1,6 +1,7 @@
 """A component under test, and the means by which a check states what it expects."""
 
 import dataclasses
+import sys
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
@@ -15,6 +16,7 @@ from patrec.config import config_of
 from patrec.config.assembly import assemble
 from patrec.config.settings import is_learned, meanings_of, settings_of
 from patrec.errors import PatrecError
+from patrec.interfaces import ScoreSource
 from patrec.modelfile import load, save
 
 
@@ -31,6 +33,8 @@ class Case:
     data: Callable[[Path], Any] | None = None
     """Makes the data, given a scratch folder. For a `Frontend`: a list of two or more raw inputs. For a
     `Trainer`: a model and its data. For a `Recognizer`: the path of DATA, and two or more input paths."""
+    source: ScoreSource | None = None
+    """For a bound, a cut-off or a search: an unfitted source, where no built-in one suits it."""
     interface: type[Component] | None = None
     """Needed only where `component` is a function."""
 
@@ -105,7 +109,8 @@ class Contract:
         cls = type(self.component)
         expect("__dataclass_fields__" in vars(cls), f"put @patrec.component above class {cls.__name__}")
         silent = [name for name in settings_of(cls) if name not in meanings_of(cls)]
-        expect(not silent, f"put a docstring under each setting; these have none: {silent}")
+        in_a_file = hasattr(sys.modules.get(cls.__module__), "__file__")  # a prompt keeps no source to read
+        expect(not (silent and in_a_file), f"put a docstring under each setting; these have none: {silent}")
 
     def check_clone(self) -> None:
         try:

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from patrec.arrays import Array, Floats
 from patrec.errors import ConfigError
@@ -75,12 +76,13 @@ class SourceContract(Contract):
 
 
 class _PartContract(Contract):
-    """A part that is fitted to a source: to the first built-in one that it accepts."""
+    """A part that is fitted to a source: to the case's, or the first built-in one that it accepts."""
 
     @cached_property
     def source(self) -> ScoreSource:
         refusals = []
-        for source in (GaussianSource(), EuclideanSource(), CityBlockSource()):
+        built_in = [GaussianSource(), EuclideanSource(), CityBlockSource()]
+        for source in built_in if self.case.source is None else [clone(self.case.source)]:
             try:
                 self.component.check_source(source)
             except ConfigError as error:
