@@ -31,7 +31,7 @@ from patrec_speech.hmm.scoring import Scoring, default_parts
 from patrec_speech.language import estimate_language, open_language
 from patrec_speech.lexicon import Lexicon, read_dictionary, tokenize
 from patrec_speech.streaming import SpeechStream
-from patrec_speech.training import Recipe
+from patrec_speech.training import Recipe, default_trainer
 from patrec_speech.transcriber import NoPathError, Transcriber
 from patrec_speech.transcript import Transcript
 
@@ -56,7 +56,7 @@ class SpeechRecognizer(Recognizer):
     """Of that estimated model."""
     cache_mb: Annotated[float, Field(gt=0)] | None = None
     """The cache of a paged language model, in place of its own size."""
-    language_weight: Annotated[float, Field(gt=0, le=1000)] = 14.0
+    language_weight: Annotated[float, Field(gt=0, le=1000)] = 16.0
     """How many times the language's log probabilities count against the sound's."""
     word_penalty: Penalty = 0.0
     """Natural logs taken off for each word. Raise it against insertions."""
@@ -87,8 +87,8 @@ class SpeechRecognizer(Recognizer):
     """Searches them; by default the blocked search."""
     training: Recipe = field(default_factory=Recipe)
     """The stages of training, and the sizes that they reach."""
-    trainer: HmmTrainer | None = None
-    """Re-estimates the states in each stage; by default Viterbi training."""
+    trainer: HmmTrainer | None = field(default_factory=default_trainer)
+    """Re-estimates the states in each stage."""
 
     frontend_: AudioFrontend = learned()
     acoustic_: AcousticModel = learned()
