@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -87,7 +88,7 @@ class LanguageCosts:
         return self._memo[state, form]
 
     def _step(self, state: State, index: int) -> tuple[float, State]:
-        history, previous_script = state  # type: ignore[misc]
+        history, previous_script = cast(tuple[State, int], state)
         form, log10 = self._forms[index], 0.0
         for character in form.text:
             score, history = self._store.step(history, self._word_id(character))

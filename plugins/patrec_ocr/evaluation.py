@@ -2,33 +2,34 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import Any
 
 from rapidfuzz.distance import Levenshtein
 
 from patrec.results import Evaluation
 from patrec_ocr.characters import fold_width
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_CONFUSIONS = 20
+_ROWS = 20
+_SHOWN_EDITS = 8
 
 
 def evaluate_texts(results: Iterable[tuple[str, str, str]]) -> Evaluation:
     """Compare texts, given as (name, truth, reading). White space and width do not count."""
-    inputs = []
+    inputs: list[dict[str, Any]] = []
     kinds: Counter[str] = Counter()
     confusions: Counter[tuple[str, str]] = Counter()
     total = 0
     for name, *texts in results:
         truth, reading = ("".join(fold_width(text).split()) for text in texts)
         edits = Levenshtein.editops(truth, reading)
-        for kind, at_truth, at_reading in edits.as_list():
+        pairs = []
+        for edit in edits:
+            kind, at_truth, at_reading = edit.tag, edit.src_pos, edit.dest_pos
             kinds[kind] += 1
-            confusions[
-                "" if kind == "insert" else truth[at_truth], "" if kind == "delete" else reading[at_reading]
-            ] += 1
+            pairs.append(
+                ("" if kind == "insert" else truth[at_truth], "" if kind == "delete" else reading[at_reading])
+            )
+        confusions.update(pairs)
         total += len(truth)
         inputs.append(
             {
@@ -36,16 +37,9 @@ def evaluate_texts(results: Iterable[tuple[str, str, str]]) -> Evaluation:
                 "characters": len(truth),
                 "errors": len(edits),
                 "accuracy": _accuracy(len(edits), len(truth)),
+                "first_errors": " ".join(f"{was}→{read}" for was, read in pairs[:_SHOWN_EDITS]),
             }
         )
-
-    def draw(figure: "Figure") -> None:
-        axes = figure.subplots()
-        axes.bar(
-            range(1, len(inputs) + 1), [row["errors"] / max(1, row["characters"]) * 100 for row in inputs]
-        )  # type: ignore[operator,type-var]
-        axes.set(xlabel="Input, in the order of the table", ylabel="Errors in 100 characters")
-        axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
 
     figures: dict[str, float | int | str | None] = {
         "accuracy": _accuracy(kinds.total(), total),
@@ -56,9 +50,10 @@ def evaluate_texts(results: Iterable[tuple[str, str, str]]) -> Evaluation:
     }
     common = [
         {"truth": truth, "read_as": read, "count": count}
-        for (truth, read), count in confusions.most_common(_CONFUSIONS)
+        for (truth, read), count in confusions.most_common(_ROWS)
     ]
-    return Evaluation(figures, {"inputs": inputs, "confusions": common}, draw)
+    worst = sorted(inputs, key=lambda row: -row["errors"] / max(1, row["characters"]))[:_ROWS]
+    return Evaluation(figures, {"worst_cases": worst, "confusions": common})
 
 
 def _accuracy(errors: int, characters: int) -> float | None:

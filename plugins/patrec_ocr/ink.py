@@ -36,7 +36,7 @@ def separate_ink(gray: Array) -> Array:
     paper = ndimage.minimum_filter(255 - dark_paper if inverted else light_paper, 3)
 
     darkness = np.empty(gray.shape, np.uint8)
-    counts = _darken(np.require(gray, requirements="CW"), paper, step, inverted, darkness)
+    counts = _darken(np.require(gray, requirements=["C", "W"]), paper, step, inverted, darkness)
     _look_up(darkness.reshape(-1), _ink_levels(counts))
     return darkness
 

@@ -40,17 +40,17 @@ class Strip:
     ruby: "Strip | None" = None
 
 
-def to_frame(boxes: Integers, vertical: bool) -> Integers:
+def to_frame(boxes: Array, vertical: bool) -> Array:
     return boxes[..., [1, 2, 3, 0]] * [1, -1, 1, -1] if vertical else boxes
 
 
-def from_frame(boxes: Integers, vertical: bool) -> Integers:
+def from_frame(boxes: Array, vertical: bool) -> Array:
     return boxes[..., [3, 0, 1, 2]] * [-1, 1, -1, 1] if vertical else boxes
 
 
-def find_blocks(boxes: Integers, body: float, direction: Direction) -> list[list[Strip]]:
-    """Each block's lines, given the (n, 4) boxes of a straight page's blobs."""
-    layout = _Layout(body, direction == "auto")
+def find_blocks(boxes: Integers, tables: Integers, body: float, direction: Direction) -> list[list[Strip]]:
+    """Each block's lines, given the (n, 4) boxes of a straight page's blobs and ruled tables."""
+    layout = _Layout(body, tables, direction == "auto")
     vertical = direction == "vertical" or (direction == "auto" and layout.verticality(boxes) > 1.05)
     return [block for block in layout.blocks(boxes, vertical, 0) if block]
 
@@ -97,6 +97,7 @@ def _midpoints(spans: Integers) -> Array:
 @dataclass(frozen=True)
 class _Layout:
     body: float
+    tables: Integers
     may_turn: bool
 
     def solid(self, boxes: Integers) -> Booleans:
@@ -142,7 +143,7 @@ class _Layout:
     def gutters(self, framed: Integers, vertical: bool) -> list[float]:
         """Where white channels part columns of text. The narrow columns of lists and tables stay together."""
         solid = framed[self.solid(framed)]
-        spans = _spans(solid, START, _GUTTER * self.body)
+        spans = self.columns(solid, vertical)
         if len(spans) == 1 or np.ptp(solid[:, TOP::2]) < _COLUMN_DEPTH * self.body:
             return []
         cuts = _midpoints(spans)
@@ -174,7 +175,9 @@ class _Layout:
         first = 0
         while first < len(bands):
             stop = first
-            while stop < len(bands) and self.has_columns(framed[is_solid & (rows >= first) & (rows <= stop)]):
+            while stop < len(bands) and self.has_columns(
+                framed[is_solid & (rows >= first) & (rows <= stop)], vertical
+            ):
                 stop += 1
             if 0 < stop - first < len(bands) and self.gutters(
                 framed[(rows >= first) & (rows < stop)], vertical
@@ -185,9 +188,15 @@ class _Layout:
         usual = np.quantile(gaps, 0.3) if len(gaps) > 2 else 0
         return cuts[gaps > max(_BLOCK_GAP * self.body, 1.5 * usual)].tolist()
 
-    def has_columns(self, solid: Integers) -> bool:
-        spans = _spans(solid, START, _GUTTER * self.body)
-        return np.count_nonzero(spans[:, 1] - spans[:, 0] >= 3 * self.body) > 1
+    def columns(self, solid: Integers, vertical: bool) -> Integers:
+        """The spans between white channels. None runs through a table, which is read by rows."""
+        tables = to_frame(self.tables, vertical)
+        inside = (solid[:, None, :2] >= tables[:, :2]) & (solid[:, None, 2:] <= tables[:, 2:])
+        return _spans(np.vstack([solid, tables[inside.all(axis=2).any(axis=0)]]), START, _GUTTER * self.body)
+
+    def has_columns(self, solid: Integers, vertical: bool) -> bool:
+        spans = self.columns(solid, vertical)
+        return int(np.count_nonzero(spans[:, 1] - spans[:, 0] >= 3 * self.body)) > 1
 
     def lines(self, framed: Integers, vertical: bool) -> list[Strip]:
         coverage, origin = _coverage(framed[self.solid(framed)], TOP)
@@ -200,16 +209,14 @@ class _Layout:
             dense = top + np.flatnonzero(coverage[top:bottom] >= 0.3 * coverage[top:bottom].max())
             thickness, middle = dense[-1] + 1 - dense[0], origin + (dense[-1] + 1 + dense[0]) / 2
             reach = 0.85 * max(thickness, self.body)
-            top, bottom = max(limits[row], middle - reach), min(limits[row + 1], middle + reach)
+            top, bottom = int(max(limits[row], middle - reach)), int(min(limits[row + 1], middle + reach))
             members = framed[(rows == row) & (framed[:, BOTTOM] > top) & (framed[:, TOP] < bottom)]
             if not self.solid(members).any():
                 continue
             start, stop = self.ends(members)
             is_short = stop - start < 5 * self.body
             body = max(thickness, self.body) if is_short or thickness < 0.3 * self.body else thickness
-            strip = Strip(
-                np.array([start, top, stop, bottom]).astype(np.int64), middle, float(body), bool(vertical)
-            )
+            strip = Strip(np.array([start, top, stop, bottom]), middle, float(body), bool(vertical))
             if strips and _is_ruby(strips[-1], thickness_above, strip, thickness):
                 strip = replace(strip, ruby=replace(strips.pop(), body=thickness / 2))
             strips.append(strip)
@@ -219,7 +226,8 @@ class _Layout:
     def bands(self, coverage: Array) -> list[tuple[int, int]]:
         """The rows of each line or line of ruby."""
         edges = np.flatnonzero(np.diff(coverage > 0, prepend=False, append=False)).reshape(-1, 2).tolist()
-        pending, bands = edges[::-1], []
+        pending = [(top, bottom) for top, bottom in reversed(edges)]
+        bands: list[tuple[int, int]] = []
         while pending:
             top, bottom = pending.pop()
             if valley := self.valley(coverage[top:bottom]):

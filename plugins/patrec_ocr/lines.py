@@ -9,9 +9,9 @@ from patrec_ocr.alphabet import Alphabet
 from patrec_ocr.context import TRANSITIONS, LanguageCosts
 from patrec_ocr.cutting import Candidates, find_candidates, measure_profile
 from patrec_ocr.geometry import placement_costs
-from patrec_ocr.glyphs import Glyphs
+from patrec_ocr.glyphs import INKED, Glyphs
 from patrec_ocr.lattice import Lattice, best_path, regrets_by_language, regrets_by_script, shares
-from patrec_ocr.layout import START, TOP, Strip, from_frame
+from patrec_ocr.layout import START, Strip, from_frame
 from patrec_ocr.spacing import find_spaces
 
 # The weights of the evidence, in nats. They were chosen on pages set in fonts held out of training.
@@ -62,15 +62,15 @@ class _Line:
     candidates: Candidates
 
     def __init__(self, ink: Array, strip: Strip, alphabet: Alphabet):
-        self.ink, self.vertical, self.alphabet = ink, strip.vertical, alphabet
+        self.vertical, self.alphabet = strip.vertical, alphabet
         left, top, right, bottom = np.clip(from_frame(strip.box, strip.vertical), 0, ink.shape[::-1] * 2)
-        patch = ink[top:bottom, left:right]
-        self.origin = np.array([top, -right] * 2 if strip.vertical else [left, top] * 2)
-        self.strip = (np.rot90(patch) if strip.vertical else patch).copy()
+        self.ink = _darken(ink[top:bottom, left:right])
+        self.corner = np.array([left, top] * 2)
+        self.strip = np.rot90(self.ink).copy() if strip.vertical else self.ink
         self.profile = measure_profile(self.strip)
         self.doubtful = np.zeros(self.strip.shape[1], bool)
         self.body = self.pitch = float(strip.body)  # the size of a kanji across the line and along it
-        self.middles = np.full(len(self.doubtful), strip.middle - self.origin[TOP])
+        self.middles = np.full(len(self.doubtful), strip.middle - (-right if strip.vertical else top))
         self.usual_misfit = _USUAL_MISFIT
         self.matched: dict[tuple[int, ...], tuple[Integers, Floats]] = {}
 
@@ -79,13 +79,15 @@ class _Line:
         self.candidates = find_candidates(self.strip, self.profile, max(self.body, self.pitch), self.doubtful)
         keys = list(map(tuple, self.candidates.boxes.tolist()))
         if new := [key for key in keys if key not in self.matched]:
-            forms, misfits = self.alphabet.match(Glyphs(self.ink, self.on_sheet(np.array(new))))
+            forms, misfits = self.alphabet.match(Glyphs(self.ink, self.upright(np.array(new))))
             self.matched.update(zip(new, zip(forms, misfits, strict=True), strict=True))
         self.forms = np.array([self.matched[key][0] for key in keys])
         self.misfits = np.array([self.matched[key][1] for key in keys])
 
-    def on_sheet(self, boxes: Integers) -> Integers:
-        return np.ascontiguousarray(from_frame(boxes + self.origin, self.vertical))
+    def upright(self, boxes: Integers) -> Integers:
+        """From the strip's frame to that of `ink`."""
+        shift = np.array([0, len(self.strip)] * 2) * self.vertical
+        return np.ascontiguousarray(from_frame(boxes - shift, self.vertical))
 
     def decode(self, trust: float = 1.0, language: LanguageCosts | None = None) -> None:
         """Choose the path. trust: how far the line's size is believed."""
@@ -153,7 +155,15 @@ class _Line:
         )
         chosen = [self.alphabet.forms[form] for form in forms[:, 0]]
         spaces = find_spaces(chosen, boxes[:, START::2] / self.pitch, self.vertical)
-        return Reading(self.on_sheet(boxes), forms, np.take_along_axis(confidences, order, axis=1), spaces)
+        return Reading(
+            self.upright(boxes) + self.corner, forms, np.take_along_axis(confidences, order, axis=1), spaces
+        )
+
+
+def _darken(ink: Array) -> Array:
+    """A copy in which a line of pale print is as dark as the rest."""
+    peak = int(ink.max(initial=0))
+    return (ink * (240 / peak)).astype(np.uint8) if INKED <= peak < 200 else ink.copy()
 
 
 def _median(values: Floats, *more: float) -> float:

@@ -98,7 +98,7 @@ class TemplateMatcher(Component):
         """The (n, N) finalists among the allowed categories, and their misfits: logs of distances, near 0
         for a character like those of training."""
         points, keys = self._project(features)
-        n_best = min(self.finalists, np.count_nonzero(allowed))
+        n_best = min(self.finalists, int(np.count_nonzero(allowed)))
         found = self.search_.search(keys, n_best, mask=allowed[self._groups], distinct=True)
         finalists = self._groups[found.indices].astype(np.int64)
         if self.spreads_:

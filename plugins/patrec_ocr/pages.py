@@ -12,13 +12,14 @@ from patrec_ocr.alphabet import Alphabet
 from patrec_ocr.context import LanguageCosts
 from patrec_ocr.document import Block, Box, Candidate, Character, Line, Page
 from patrec_ocr.ink import separate_ink
-from patrec_ocr.layout import Direction, Strip, as_one_line, find_blocks
+from patrec_ocr.layout import START, STOP, Direction, Strip, as_one_line, find_blocks
 from patrec_ocr.lines import read_line
 from patrec_ocr.pictures import Picture
 from patrec_ocr.sheets import Sheet, prepare_sheet
 
 MAX_BLOBS = 200_000
 """A full newspaper page has about 50,000 separate marks."""
+MAX_PAGE_CHARACTERS = 40_000
 
 _CANDIDATES = 5
 
@@ -42,13 +43,19 @@ class PageReader:
         if len(sheet.boxes) > MAX_BLOBS:
             raise InputError(f"{picture.name}: has over {MAX_BLOBS:,} separate marks; crop it to the text")
 
-        blocks = self._blocks(sheet, find_blocks(sheet.boxes, sheet.body, self.direction), picture)
+        blocks = self._blocks(
+            sheet, find_blocks(sheet.boxes, sheet.tables, sheet.body, self.direction), picture
+        )
         if strip := as_one_line(sheet.boxes, sheet.body, self.direction):
             blocks = max(self._blocks(sheet, [[strip]], picture), blocks, key=_mean_confidence)
         return Page(blocks, width, height, number, sheet.skew)
 
     def _blocks(self, sheet: Sheet, layout: list[list[Strip]], picture: Picture) -> tuple[Block, ...]:
         strips = [strip for block in layout for strip in block]
+        if sum((strip.box[STOP] - strip.box[START]) / strip.body for strip in strips) > MAX_PAGE_CHARACTERS:
+            raise InputError(
+                f"{picture.name}: has room for over {MAX_PAGE_CHARACTERS:,} characters; cut it up"
+            )
         lines = iter(
             map_chunks(lambda at: self._line(sheet, strips[at.start], picture), len(strips), 1, self.n_jobs)
         )

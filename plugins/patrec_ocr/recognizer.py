@@ -1,10 +1,10 @@
 """The whole model: trained from fonts or pictures of characters, it reads pages."""
 
-import os
-from collections.abc import Container, Iterable, Iterator, Sequence
-from dataclasses import field
+from collections.abc import Container, Iterable, Iterator
+from dataclasses import field, replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
@@ -27,21 +27,22 @@ from patrec_ocr.context import LanguageCosts
 from patrec_ocr.corpus import holds_pictures, read_labelled_pictures
 from patrec_ocr.document import Page
 from patrec_ocr.evaluation import evaluate_texts
+from patrec_ocr.export import draw_overlay
 from patrec_ocr.features import GradientFrontend
-from patrec_ocr.fonts import bundled_fonts, find_fonts
 from patrec_ocr.geometry import Placements
+from patrec_ocr.inputs import BUNDLED, as_list, gather_drawings, name_some
 from patrec_ocr.layout import Direction
 from patrec_ocr.matcher import TemplateMatcher
 from patrec_ocr.pages import PageReader
 from patrec_ocr.pictures import PictureSource, read_pictures
-from patrec_ocr.samples import Drawing, draw_fonts, draw_pictures, make_samples
+from patrec_ocr.samples import make_samples
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Fonts = StrPath | Iterable[StrPath]
 
-MAX_CHARACTERS = 30_000
 _FEWEST_SAMPLES = 2000  # With fewer in all, the discriminants fit the samples and not the characters.
-BUNDLED = "bundled"
-"""In place of a path, the fonts of the `ocr` extra."""
 
 
 @component
@@ -92,7 +93,7 @@ class PageRecognizer(Recognizer):
         """Learn from font files and folders of them or, given labels `y`, from pictures of characters."""
         self.validate()
         self._language_store()
-        drawings, fonts = _draw(X, y, self._wanted_characters() if y is None else [])
+        drawings, fonts = gather_drawings(X, y, self._wanted_characters() if y is None else [])
         frontend = clone(self.frontend).fit(
             [np.pad(255 - each[0].ink, 2, constant_values=255) for each in drawings.values()]
         )
@@ -120,7 +121,7 @@ class PageRecognizer(Recognizer):
         if not hasattr(self, "matcher_"):
             return self.fit(X, y)
         self.validate()
-        drawings, fonts = _draw(
+        drawings, fonts = gather_drawings(
             X, y, distinct_characters("".join(self.texts_) if characters is None else characters)
         )
         samples = make_samples(drawings, self.frontend_, self.variations, self.random_state, self.n_jobs)
@@ -153,12 +154,12 @@ class PageRecognizer(Recognizer):
 
     def predict(self, X: Iterable[PictureSource]) -> list[str]:
         """The text of each picture. A form feed parts the pages of a file."""
-        return ["\f".join(page.text for page in self.read(picture)) for picture in _as_list(X)]
+        return ["\f".join(page.text for page in self.read(picture)) for picture in as_list(X)]
 
     def classify(self, X: Iterable[PictureSource]) -> list[str]:
         """The character in each picture of one character, by its shape alone."""
         check_is_fitted(self)
-        if not (pictures := _as_list(X)):
+        if not (pictures := as_list(X)):
             return []
         features = np.asarray(self.frontend_.transform(pictures))
         finalists, misfits = self.matcher_.match(features, self._usable(False, self.allowed))
@@ -184,7 +185,16 @@ class PageRecognizer(Recognizer):
                 skip_input(error)
         if not results:
             raise InputError(f"{data}: none of its pictures can be read")
-        return evaluate_texts(results)
+        evaluation = evaluate_texts(results)
+        return replace(
+            evaluation, draw=partial(self._draw_page, evaluation.tables["worst_cases"][0]["input"])
+        )
+
+    def _draw_page(self, path: str, figure: "Figure") -> None:
+        axes = figure.subplots()
+        axes.imshow(draw_overlay(path, next(self.read(path))))
+        axes.set_title("The worst input, with its doubtful characters in orange")
+        axes.set_axis_off()
 
     def restore(self) -> None:
         expect_array("the poses", self.poses_, (self.matcher_.n_categories,), below=len(Pose))
@@ -231,7 +241,7 @@ class PageRecognizer(Recognizer):
             if not known:
                 raise ConfigError("allowed: the model knows none of these characters")
             if unknown := [character for character in wanted if character not in known]:
-                warn(f"allowed: the model does not know {_some(unknown)}")
+                warn(f"allowed: the model does not know {name_some(unknown)}")
             usable &= np.array([known.issuperset(text) for text in self.texts_])
         return usable
 
@@ -248,60 +258,3 @@ class PageRecognizer(Recognizer):
             kept = {key: other for key, other in self._alphabets.items() if key[1] == allowed}
             self._alphabets = {**kept, (vertical, allowed): alphabet}
         return alphabet
-
-
-def _draw(
-    X: Any, y: Iterable[object] | None, characters: Sequence[str]
-) -> tuple[dict[Form, list[Drawing]], list[str]]:
-    """The drawings of each form in fonts or labelled pictures, and the names of the fonts."""
-    if y is not None:
-        pictures, labels = _as_list(X), list(y)
-        if len(pictures) != len(labels):
-            raise InputError(f"there are {len(pictures)} pictures, but {len(labels)} labels")
-        if not (drawings := draw_pictures(pictures, labels)):
-            raise InputError("there is no picture to learn from")
-        return drawings, []
-    if not 0 < len(characters) <= MAX_CHARACTERS:
-        raise ConfigError(
-            f"there are {len(characters):,} characters to learn; the range is 1 to {MAX_CHARACTERS:,}"
-        )
-    drawings, fonts = draw_fonts([path for given in _as_list(X) for path in _font_files(given)], characters)
-    if not drawings:
-        raise InputError(
-            f"no usable font has any of the characters; {BUNDLED!r} names those of the 'ocr' extra"
-        )
-    if missing := [character for character in characters if Form(character) not in drawings]:
-        warn(f"no font has {_some(missing)}")
-    return drawings, fonts
-
-
-def _font_files(given: object) -> list[Path]:
-    if not isinstance(given, str | os.PathLike):
-        raise InputError(
-            f"a font is given by its path, not as {type(given).__name__}; pictures need labels, y"
-        )
-    path = Path(given)
-    if not path.exists():
-        if str(path) == BUNDLED:
-            return bundled_fonts()
-        raise InputError(f"{path}: no such file or folder")
-    if not path.is_dir():
-        return [path]
-    if not (found := find_fonts(path)):
-        warn(f"{path}: holds no TTF, OTF or TTC file, so the fonts of the 'ocr' extra are used")
-    return found or bundled_fonts()
-
-
-def _as_list(X: Any) -> list[Any]:
-    """One path or picture stands for a list of one."""
-    is_picture = (
-        isinstance(X, np.ndarray)
-        and X.dtype.kind in "biuf"
-        and (X.ndim == 2 or (X.ndim == 3 and X.shape[2] <= 4))
-    )
-    return [X] if is_picture or isinstance(X, str) or not isinstance(X, Iterable) else list(X)
-
-
-def _some(characters: Sequence[str]) -> str:
-    shown = " ".join(characters[:10])
-    return shown if len(characters) <= 10 else f"{shown} and {len(characters) - 10:,} more"

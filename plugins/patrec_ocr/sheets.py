@@ -5,21 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image
 
-from patrec.arrays import Array, Booleans, Floats, Integers
+from patrec.arrays import Array, Floats, Integers
 from patrec.kernels import kernel
 from patrec_ocr.blobs import Blobs, find_blobs
-from patrec_ocr.glyphs import INKED, WORKING_BODY
+from patrec_ocr.clutter import erase_rules, find_clutter, invert_bars
+from patrec_ocr.glyphs import WORKING_BODY
 
 MAX_SKEW = 15
 """Degrees either way."""
 
 _SMALLEST_BODY = 6
 _MAX_WORKING_PIXELS = 40_000_000
-# These are in bodies, the height of a full kanji.
-_RULE_LENGTH = 5
-_RULE_BRANCH = 1.3
-_PICTURE_SIDE = 6
-_SPECK_AREA = 0.003
 
 
 @dataclass(frozen=True)
@@ -27,6 +23,8 @@ class Sheet:
     ink: Array
     boxes: Integers
     """(n, 4) the blobs that may be text."""
+    tables: Integers
+    """(t, 4) where the grids of ruled tables were."""
     body: float
     """The height of a typical kanji, in this sheet's pixels."""
     skew: float
@@ -51,16 +49,19 @@ def prepare_sheet(ink: Array) -> Sheet | None:
     skew = _measure_skew(blobs, body)
     zoom = WORKING_BODY / body if body < 0.9 * WORKING_BODY else 40 / body if body > 52 else 1.0
     zoom = min(zoom, max(1.0, np.sqrt(_MAX_WORKING_PIXELS / ink.size)))
-    to_picture = np.eye(2, 3)
+    to_picture: Floats = np.eye(2, 3)
     if skew or zoom != 1:
         ink, to_picture = _straighten(ink, skew, zoom)
         blobs = find_blobs(ink)
     body *= zoom
-    if _erase_rules(ink, blobs, body):
+    if invert_bars(ink, blobs, body):
         blobs = find_blobs(ink)
-    clutter = _find_clutter(blobs, body)
+    erased, tables = erase_rules(ink, blobs, body)
+    if erased:
+        blobs = find_blobs(ink)
+    clutter = find_clutter(blobs, body)
     blobs.erase(ink, clutter)
-    return Sheet(ink, blobs.boxes[~clutter], body, skew, to_picture)
+    return Sheet(ink, blobs.boxes[~clutter], tables, body, skew, to_picture)
 
 
 def _typical_body(blobs: Blobs) -> float:
@@ -71,7 +72,7 @@ def _typical_body(blobs: Blobs) -> float:
     sizes = np.where((longer < 1.5 * shorter) | (is_stroke & (longer < 25 * shorter)), longer, shorter)
     is_dot = is_stroke & (longer < 2 * shorter) & (blobs.masses > 0.35 * shorter * longer)
     counted = np.flatnonzero((sizes >= _SMALLEST_BODY) & ~is_dot)
-    if not len(counted):
+    if blobs.masses[counted].sum() <= 0.05 * blobs.masses.sum():  # nothing but dust
         return 0.0
     counted = counted[np.argsort(sizes[counted])]
     masses = blobs.masses[counted]
@@ -129,7 +130,7 @@ def _straighten(ink: Array, skew: float, zoom: float) -> tuple[Array, Floats]:
     turned_size = np.ceil(np.abs(rotation) @ size).astype(int)
     turn = np.column_stack([rotation, (size - rotation @ turned_size) / 2])
     turned = np.zeros(turned_size[::-1], np.uint8)
-    _turn(np.pad(image, 2), turn, turned)
+    _turn(np.pad(np.asarray(image), 2), turn, turned)
     return turned, turn * unzoom[:, None]
 
 
@@ -158,48 +159,3 @@ def _turn(padded: Array, turn: Floats, turned: Array) -> None:
 def _cubic_weights(t: float) -> tuple[float, float, float, float]:
     s = 1 - t
     return -0.5 * t * s * s, 1 + t * t * (1.5 * t - 2.5), 1 + s * s * (1.5 * s - 2.5), -0.5 * s * t * t
-
-
-def _erase_rules(ink: Array, blobs: Blobs, body: float) -> bool:
-    """Erase underlines, frames and the grids of tables, and leave the characters that touch them."""
-    erased = False
-    for left, top, right, bottom in blobs.boxes[blobs.extents.max(axis=1) >= _RULE_LENGTH * body]:
-        patch = ink[max(0, top - 1) : bottom + 1, max(0, left - 1) : right + 1]
-        inked, reach = patch >= INKED, max(2, round(body / 5))
-        rows, columns = inked, np.ascontiguousarray(inked.T)
-        if any(_thin_runs(lines, _RULE_LENGTH * body, reach).any() for lines in (rows, columns)):
-            patch[_thin_runs(rows, _RULE_BRANCH * body, reach)] = 0
-            patch[_thin_runs(columns, _RULE_BRANCH * body, reach).T] = 0
-            erased = True
-    return erased
-
-
-@kernel
-def _thin_runs(inked: Booleans, length: float, reach: int) -> Booleans:
-    """Mark the long runs, with their fringes, that have mostly paper `reach` rows above and below."""
-    height, width = inked.shape
-    marked = np.zeros((height, width), np.bool_)
-    for y in range(height):
-        start = 0
-        for stop in range(width + 1):
-            if stop < width and inked[y, stop]:
-                continue
-            if stop - start >= length:
-                above = below = 0
-                for x in range(start, stop):
-                    above += y >= reach and inked[y - reach, x]
-                    below += y + reach < height and inked[y + reach, x]
-                if min(above, below) < 0.3 * (stop - start) and above + below < 0.8 * (stop - start):
-                    marked[max(0, y - 1) : y + 2, start:stop] = True
-            start = stop + 1
-    return marked
-
-
-def _find_clutter(blobs: Blobs, body: float) -> Booleans:
-    shorter, longer = blobs.extents.min(axis=1), blobs.extents.max(axis=1)
-    is_picture = shorter > _PICTURE_SIDE * body
-    is_rule = (longer > _RULE_LENGTH * body) & (blobs.masses < 0.1 * body * longer) & (longer > 20 * shorter)
-    clutter = is_picture | is_rule | (blobs.masses < _SPECK_AREA * body**2)
-    for box in blobs.boxes[is_picture & (blobs.masses > 0.1 * shorter * longer)]:
-        clutter |= (blobs.boxes[:, :2] >= box[:2]).all(axis=1) & (blobs.boxes[:, 2:] <= box[2:]).all(axis=1)
-    return clutter

@@ -34,7 +34,8 @@ def _word_gaps(texts: list[str], spans: Floats) -> Booleans:
     centers, widths = spans.mean(axis=1), spans[:, 1] - spans[:, 0]
     steps = np.diff(centers)
     cells = steps / np.sort(steps)[(len(steps) - 1) // 2]
-    if np.abs(cells - cells.round()).mean() < 0.09:  # a fixed pitch, of half or full width
+    errors = np.abs(cells - cells.round())
+    if errors.mean() < 0.07 and errors.max() < 0.35:  # a fixed pitch, of half or full width
         return cells > 1.55
     # Digits are equally wide even among proportional letters, which leaves room round a 1.
     widths = np.maximum(widths, [_DIGIT_WIDTH * text.isdigit() for text in texts])

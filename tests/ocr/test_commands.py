@@ -7,22 +7,17 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from patrec.cli import main
 from patrec_ocr import to_hocr
 from patrec_ocr.demo import run as demo
 from patrec_ocr.typesetting import typeset
 
 
 @pytest.fixture
-def patrec(capsys):
+def patrec(patrec_command):
     def run(*arguments, status=0):
-        try:
-            code = main(list(map(str, arguments)))
-        except SystemExit as stop:
-            code = stop.code
-        output = capsys.readouterr()
-        assert (code or 0) == status, output.err
-        return output
+        outcome = patrec_command(*arguments)
+        assert outcome.status == status, outcome.err
+        return outcome
 
     return run
 
@@ -72,6 +67,7 @@ def test_evaluate_counts_edits(patrec, model_file, page, text, tmp_path):
     page.save(tmp_path / "page.png")
     (tmp_path / "page.txt").write_text(text.replace("川", "山").replace("八", ""), "utf-16")
     result = json.loads(patrec("evaluate", model_file, tmp_path, "--json").out)
+    assert result["worst_cases"][0]["first_errors"] == "山→川 →八"
     assert (result["substitutions"], result["insertions"], result["deletions"]) == (1, 1, 0)
     assert result["accuracy"] == pytest.approx(1 - 2 / (len("".join(text.split())) - 1))
 

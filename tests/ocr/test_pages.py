@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
+from patrec.errors import InputError
 from patrec_ocr.typesetting import typeset, wear_page
 
 
@@ -71,6 +72,35 @@ def test_specks_rules_and_pictures_are_not_text(model, page, text):
     for x, y in random.integers(0, 690, (80, 2)):
         draw.point((x, y), 0)
     assert read(model, sheet).text == text
+
+
+def test_a_light_heading_on_a_bar_and_a_line_of_pale_print(model, fonts, lines, text):
+    gray = np.array(typeset(lines, fonts[0], 28, leading=2))
+    gray[50:92, 40:-40] = 255 - gray[50:92, 40:-40]
+    gray[160:200] = 150 + gray[160:200] * 0.41
+    assert read(model, gray).text == text
+
+
+def test_a_table_above_two_columns_is_not_parted_by_their_gutter(model, fonts, lines):
+    rows, column = ["日本" + "　" * 13 + "八月"] * 3, [line[:12] for line in lines]
+    table, body = typeset(rows, fonts[0], 32, leading=1.75), typeset(column, fonts[0], 32)
+    sheet = compose((1100, 600), (table, (0, 0)), (body, (0, 220)), (body, (480, 220)))
+    for y in (52, 108, 164, 220):
+        ImageDraw.Draw(sheet).line((48, y, 900, y), 0, 2)
+    for x in (48, 500, 900):
+        ImageDraw.Draw(sheet).line((x, 52, x, 220), 0, 2)
+    assert read(model, sheet).text.split() == ["日本", "八月"] * 3 + column * 2
+
+
+def test_a_page_of_dust_is_blank(model):
+    assert model.predict(np.random.default_rng(0).random((700, 700)) > 0.03) == [""]
+
+
+@pytest.mark.parametrize("limit", ["blobs.MAX_RUNS", "pages.MAX_BLOBS", "pages.MAX_PAGE_CHARACTERS"])
+def test_limits_on_what_a_page_holds(model, page, monkeypatch, limit):
+    monkeypatch.setattr(f"patrec_ocr.{limit}", 50)
+    with pytest.raises(InputError, match=r"the picture: .* over 50 "):
+        read(model, page)
 
 
 def test_a_ruled_table_is_read_by_rows(model, fonts):

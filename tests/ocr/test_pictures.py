@@ -114,3 +114,19 @@ def test_a_file_cut_short_is_named(page, tmp_path, suffix, kept):
 def test_bad_arrays(array):
     with pytest.raises(InputError, match="picture"):
         list(read_pictures(array))
+
+
+@pytest.mark.parametrize("suffix", ["png", "jpg", "tif", "gif", "bmp", "webp", "pdf"])
+def test_changed_bytes_give_a_picture_or_an_error_with_the_name(page, tmp_path, suffix):
+    path, random = tmp_path / f"changed.{suffix}", np.random.default_rng(0)
+    page.crop((60, 60, 120, 100)).save(path)
+    whole = np.fromfile(path, np.uint8)
+    for _ in range(40):
+        changed = whole.copy()
+        changed[random.integers(0, min(len(whole), 300), 2)] = random.integers(0, 256, 2)
+        changed.tofile(path)
+        try:
+            outcome = all(picture.gray.ndim == 2 for picture in read_pictures(path))
+        except InputError as error:
+            outcome = path.name in str(error)
+        assert outcome

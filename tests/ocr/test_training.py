@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import pickle
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -172,3 +173,16 @@ def test_a_language_model_settles_lookalikes(model, fonts, lines, sentence):
     reader = copy.copy(model).set_params(language_model=store)
     pictures = [typeset([f"日本の{character}を言う"], fonts[0], 32) for character in "力カ"]
     assert reader.predict(pictures) == [sentence] * 2
+
+
+def test_too_many_characters_are_refused(fonts):
+    with pytest.raises(ConfigError, match="1 to 30,000"):
+        small(characters="".join(map(chr, range(0x20000, 0x28000)))).fit(fonts)
+
+
+def test_a_stored_model_still_reads(fonts):
+    """Trained from the bundled fonts. Never write it again: users' models are like it."""
+    model = patrec.load(Path(__file__).parent / "stored" / "pages-1.patrec")
+    [page] = model.read(typeset(["日本語の図書館"], fonts[1], 32))
+    assert page.text == "日本語の図書館"
+    assert min(character.confidence for character in page.characters) > 0.9
