@@ -10,7 +10,7 @@ import numpy as np
 from patrec import LanguageModelStore
 from patrec.arrays import Floats, Integers, expect_array
 from patrec.components import component, learned
-from patrec.errors import InputError
+from patrec.errors import ConfigError, InputError
 from patrec.interfaces import State, Successors
 
 START, FINAL = 0, 1
@@ -90,6 +90,8 @@ class Grammar(LanguageModelStore):
 
     @property
     def vocabulary(self) -> Sequence[str]:
+        if not hasattr(self, "vocabulary_"):
+            raise ConfigError("a grammar cannot be made from settings; set language to the name of its file")
         return self.vocabulary_
 
     def word_id(self, word: str) -> int:
