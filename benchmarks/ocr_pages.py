@@ -23,9 +23,14 @@ COLUMNS, ROWS = 32, 16
 
 RAPIDOCR = """
 import json, sys, time
+from importlib.resources import files
 from rapidocr import RapidOCR
+# Naming the models that come with the package keeps it from fetching any.
+shipped = list((files("rapidocr") / "models").iterdir())
+paths = {f"{part}.model_path": next(str(path) for path in shipped if f"_{part.lower()}_" in path.name)
+         for part in ("Det", "Cls", "Rec")}
 engine = RapidOCR(params={"EngineConfig.onnxruntime.intra_op_num_threads": 1, "Global.log_level": "error",
-                          "Global.use_cls": False})
+                          "Global.use_cls": False, **paths})
 for path, vertical in json.load(sys.stdin):
     start = time.process_time()
     found = engine(path)

@@ -27,9 +27,9 @@ _FOLLOWING = np.array([
 ])  # fmt: skip
 TRANSITIONS = -np.log(_FOLLOWING / _FOLLOWING.sum(axis=1, keepdims=True))
 
-# Costs within a script, in nats. Kanji are all alike but for a few that other scripts imitate, so that
+# Costs within each script, in nats. Kanji are all alike but for a few that other scripts imitate, so that
 # names and codes read as well as prose. The kana are graded by their counts in Aozora Bunko.
-_USUAL_COSTS = (6.7, 4.0, 5.0, 0.0, 4.1, 2.3, 3.3, 3.3, 3.7, 3.0, 1.0)
+_USUAL_COSTS = (6.7, 4.0, 5.0, 0.0, 4.1, 2.3, 3.3, 3.3, 3.7, 3.0, 0.0)
 _OTHER_COSTS = {
     1.2: "、。,.",
     2.3: "「」",
@@ -45,7 +45,7 @@ _COSTS = {character: cost for cost, characters in _OTHER_COSTS.items() for chara
 _RARITY = 3.0
 
 _LOOKALIKES = (
-    *("へヘ", "べベ", "ぺペ", "力カ", "口ロ□", "工エ", "二ニ", "卜ト", "夕タ", "一ー―-", "、ヽ"),
+    *("へヘ", "べベ", "ぺペ", "りリ", "力カ", "口ロ□", "工エ", "二ニ", "卜ト", "夕タ", "一ー―-", "、ヽ"),
     *("〇○O0o", "lI1", "×xX", "cC", "sS", "uU", "vV", "wW", "zZ"),
     *map("".join, zip(SMALL_KANA, "あいうえおつやゆよわアイウエオツヤユヨワカケ", strict=True)),
 )

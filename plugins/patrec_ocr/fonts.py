@@ -19,7 +19,7 @@ EM = 48
 """Pixels to the em at which characters are drawn."""
 
 _MAX_FACES = 64
-_HALF_WIDTH = EM // 2  # Many Japanese fonts squeeze their Latin letters into this.
+_HALF_WIDTH = EM // 2  # Many Japanese fonts squeeze all of ASCII into this.
 _NO_CHARACTER = "\U0010fffe"
 _FULL_KANJI = "漢書新語東調陽線間葉"
 _OTHER_REGION = re.compile(r"\b(KR|SC|TC|HK|K|CN|TW)\b")
@@ -88,7 +88,7 @@ def draw_forms(face: ImageFont.FreeTypeFont, forms: Sequence[Form]) -> Drawings:
             x = left + (ink.shape[1] - face.getlength(spelling)) / 2
             y = top + ink.shape[0] / 2 - middle
             found += [(index, *posed) for posed in pose_ink(form, ink, x, y)]
-            if spelling.isascii() and spelling.isalpha() and ink.shape[1] > _HALF_WIDTH:
+            if spelling.isascii() and len(spelling) == 1 and ink.shape[1] > _HALF_WIDTH:
                 narrow = Image.fromarray(ink).resize((_HALF_WIDTH - 2, len(ink)))
                 found += [(index, *posed) for posed in pose_ink(form, np.asarray(narrow), 0, y)]
     # Some fonts fill their gaps with a mark of their own instead of leaving them out.

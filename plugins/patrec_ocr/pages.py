@@ -7,7 +7,6 @@ from itertools import islice
 import numpy as np
 
 from patrec.errors import InputError
-from patrec.kernels import map_chunks
 from patrec_ocr.alphabet import Alphabet
 from patrec_ocr.context import LanguageCosts
 from patrec_ocr.document import Block, Box, Candidate, Character, Line, Page
@@ -30,7 +29,6 @@ class PageReader:
     """For horizontal (false) or vertical (true) lines."""
     language: LanguageCosts | None
     direction: Direction
-    n_jobs: int | None
 
     def read(self, picture: Picture, number: int) -> Page:
         height, width = picture.gray.shape
@@ -56,9 +54,7 @@ class PageReader:
             raise InputError(
                 f"{picture.name}: has room for over {MAX_PAGE_CHARACTERS:,} characters; cut it up"
             )
-        lines = iter(
-            map_chunks(lambda at: self._line(sheet, strips[at.start], picture), len(strips), 1, self.n_jobs)
-        )
+        lines = (self._line(sheet, strip, picture) for strip in strips)
         blocks = [
             [line for line in islice(lines, len(block)) if not _is_dirt(line, len(strips) == 1)]
             for block in layout

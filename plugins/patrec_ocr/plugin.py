@@ -4,6 +4,8 @@ from typing import Any
 
 from patrec import hookimpl
 
+PATREC_INTERFACE = 1
+
 
 @hookimpl
 def patrec_components() -> dict[str, str]:
@@ -21,7 +23,10 @@ def patrec_presets() -> dict[str, dict[str, Any]]:
         "frontend": {"type": "ocr.contour"},
         "matcher": {"type": "ocr.templates", "templates": 16, "discriminant": False},
     }
-    return {"ocr": {"type": "ocr.pages", "n_jobs": -1}, "ocr-classic": {"type": "ocr.pages", **classic}}
+    return {
+        "ocr": {"type": "ocr.pages", "n_jobs": -1},
+        "ocr-classic": {"type": "ocr.pages", "n_jobs": -1, **classic},
+    }
 
 
 @hookimpl

@@ -73,9 +73,9 @@ class PageRecognizer(Recognizer):
     random_state: Annotated[int, Field(ge=0)] = 0
     """The seed of the variations."""
     n_jobs: Jobs = None
-    """Threads: one if unset, and -1 for one a core. Results do not depend on it."""
+    """Threads for training: one if unset, and -1 for one a core. Results do not depend on it."""
 
-    runtime_settings: ClassVar = ("direction", "allowed", "language_model", "language_weight", "n_jobs")
+    runtime_settings: ClassVar = ("direction", "allowed", "language_model", "language_weight")
 
     texts_: list[str] = learned()
     """Each category's text. A character has a category for each pose that it takes."""
@@ -121,8 +121,9 @@ class PageRecognizer(Recognizer):
         if not hasattr(self, "matcher_"):
             return self.fit(X, y)
         self.validate()
+        known = "".join(text for text in self.texts_ if len(text) == 1)
         drawings, fonts = gather_drawings(
-            X, y, distinct_characters("".join(self.texts_) if characters is None else characters)
+            X, y, distinct_characters(known if characters is None else characters)
         )
         samples = make_samples(drawings, self.frontend_, self.variations, self.random_state, self.n_jobs)
         categories = {form: index for index, form in enumerate(dict.fromkeys([*self._forms, *drawings]))}
@@ -148,7 +149,7 @@ class PageRecognizer(Recognizer):
                 continue
             language = None if store is None else LanguageCosts(store, self.language_weight, self._forms)
             reader = PageReader(
-                lambda vertical: self._alphabet(vertical, self.allowed), language, self.direction, self.n_jobs
+                lambda vertical: self._alphabet(vertical, self.allowed), language, self.direction
             )
             yield reader.read(page, number)
 

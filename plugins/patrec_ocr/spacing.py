@@ -10,7 +10,7 @@ from patrec_ocr.characters import Form, Pose
 
 _FIELD_GAP = 3
 _DIGIT_WIDTH = 0.48
-_OVERHANG = 0.09
+_OVERHANG = 0.12
 
 
 def find_spaces(forms: Sequence[Form], spans: Floats, vertical: bool) -> Booleans:

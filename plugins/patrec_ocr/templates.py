@@ -5,6 +5,7 @@ Shapes use C for categories, T for templates a category, F for features and D fo
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -31,11 +32,34 @@ class Projection:
     """(D,) float32."""
 
     def apply(self, features: Array) -> Floats:
-        return features.astype(np.float32) @ self.matrix - self.offset
+        return _project(np.ascontiguousarray(features, np.float32), self._discriminants) - self.offset
+
+    @cached_property
+    def _discriminants(self) -> Floats:
+        return np.ascontiguousarray(self.matrix.T, np.float32)
 
     def check(self, features: int) -> None:
         expect_array("the projection", self.matrix, (features, None))
         expect_array("the projection's offset", self.offset, (self.matrix.shape[1],))
+
+
+@kernel(reorder=True)
+def _project(features: Floats, discriminants: Floats) -> Floats:
+    """`features @ discriminants.T`. For a product of this size BLAS would keep threads spinning."""
+    points = np.empty((len(features), len(discriminants)), np.float32)
+    last = len(features) - 1
+    for a in range(0, len(features), 4):
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        for j in range(len(discriminants)):
+            sum_a = sum_b = sum_c = sum_d = np.float32(0)
+            for k in range(features.shape[1]):
+                weight = discriminants[j, k]
+                sum_a += weight * features[a, k]
+                sum_b += weight * features[b, k]
+                sum_c += weight * features[c, k]
+                sum_d += weight * features[d, k]
+            points[a, j], points[b, j], points[c, j], points[d, j] = sum_a, sum_b, sum_c, sum_d
+    return points
 
 
 def fit_projection(samples: Sequence[Array], dimensions: int) -> Projection:

@@ -8,7 +8,7 @@ from patrec_ocr import ContourFrontend, GradientFrontend
 from patrec_ocr.blobs import find_blobs
 from patrec_ocr.cutting import find_candidates, measure_profile
 from patrec_ocr.lattice import Lattice, best_path, regrets_by_language, regrets_by_script
-from patrec_ocr.templates import Spreads
+from patrec_ocr.templates import Projection, Spreads
 
 
 @pytest.mark.parametrize("density", [0, 0.2, 0.45, 0.7, 1])
@@ -52,6 +52,13 @@ def test_regrets_are_those_of_trying_every_path(seed):
     assert regrets == pytest.approx(np.array(expected))
     assert regrets_by_language(lattice, regrets, 3, step) == pytest.approx(np.array(expected))
     assert list(zip(*best_path(links, regrets), strict=True)) == every[0][1]
+
+
+@pytest.mark.parametrize("rows", [0, 1, 6, 8])
+def test_projecting_is_a_matrix_product(rows):
+    random = np.random.default_rng(0)
+    features, matrix, offset = random.integers(0, 256, (rows, 37)), random.normal(size=(37, 5)), np.ones(5)
+    assert Projection(matrix, offset).apply(features) == pytest.approx(features @ matrix - 1, abs=0.01)
 
 
 def test_the_quadratic_discriminant_is_a_gaussians_in_one_batch_or_two():
