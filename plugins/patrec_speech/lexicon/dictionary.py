@@ -1,8 +1,9 @@
-"""Pronouncing dictionaries as CMUdict, Kaldi and the Montreal Forced Aligner write them."""
+"""Pronouncing dictionaries as CMUdict, Kaldi, the Montreal Forced Aligner and spreadsheets write them."""
 
 import re
+from collections.abc import Iterator
 
-from patrec.datasets import read_lines
+from patrec.datasets import read_lines, read_table
 from patrec.errors import InputError, warn
 from patrec.files import StrPath
 from patrec_speech.lexicon.pronunciations import Lexicon, summarize
@@ -10,35 +11,31 @@ from patrec_speech.lexicon.pronunciations import Lexicon, summarize
 MAX_LINES = 5_000_000
 MAX_LINE_LENGTH = 2000
 
+_WORD_COLUMNS = ("word", "words")
+_PHONE_COLUMNS = ("pronunciation", "pronunciations", "phones", "phonemes", "transcription")
+_HEADER_LINES = 10
+
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _COMMENT = re.compile(r"^\s*(;;|##|# |#$|// ).*|\s#(\s.*)?$")
 _NUMBER = re.compile(r"\d*\.\d+(e-?\d+)?|\d+(e-?\d+)?")
-_HEADER = re.compile(r"words?\W+(pronunciations?|phones|phonemes|transcription)\W*", re.IGNORECASE)
 # A spreadsheet's row: the word, a comma or a semicolon, and the phones; either may be in quotes.
 _CELLS = re.compile(r'"?([^\s",;]+)"?[,;]\s*"?([^"]*?)"?[,;]*')
 # Kaldi gives a pronunciation one probability; the Montreal Forced Aligner adds three for silence.
 _MAX_PROBABILITIES = 4
+
+_Row = tuple[str, str, list[str]]
+"""Where it stands, the word and its phones."""
 
 
 def read_dictionary(path: StrPath) -> Lexicon:
     """Read lines of a word and its phones. A repeated word, or `word(2)`, is another pronunciation."""
     entries: dict[str, list[list[str]]] = {}
     bare = []
-    for number, line in read_lines(path):
-        if number > MAX_LINES or len(line) > MAX_LINE_LENGTH:
-            limits = f"{MAX_LINES:,} lines of {MAX_LINE_LENGTH:,} characters"
-            raise InputError(f"{path}, line {number}: a dictionary may have at most {limits}")
-        fields = _fields(line)
-        if not fields or (not entries and _HEADER.fullmatch(line.strip())):
-            continue
-        word, *phones = fields
-        for _ in range(_MAX_PROBABILITIES):
-            if len(phones) > 1 and _is_probability(phones):
-                del phones[0]
+    for place, word, phones in _table_rows(path) if _has_header(path) else _plain_rows(path):
         if phones:
-            entries.setdefault(_VARIANT.sub("", word), []).append(phones)
+            entries.setdefault(_VARIANT.sub("", "_".join(word.split())), []).append(phones)
         else:
-            bare.append(f"line {number}: {word}")
+            bare.append(f"{place}: {word}")
     if not entries:
         raise InputError(f"{path}: holds no pronunciations; each line needs a word and then its phones")
     if bare:
@@ -49,16 +46,61 @@ def read_dictionary(path: StrPath) -> Lexicon:
         raise InputError(f"{path}: {error}") from None
 
 
-def _fields(line: str) -> list[str]:
-    line = _COMMENT.sub("", line).strip()
-    if cells := _CELLS.fullmatch(line):
-        return [cells[1], *re.sub("[,;]", " ", cells[2]).split()]
-    word, tab, rest = line.partition("\t")
-    if tab and " " in word.strip() and "\t" not in rest and " " in rest.strip():
-        return ["_".join(word.split()), *rest.split()]  # a phrase, which only a tab can set off
-    return line.split() if line.strip(",;") else []
+def _has_header(path: StrPath) -> bool:
+    for number, line in read_lines(path):
+        cells = {cell.strip('" ') for cell in re.split("[\t,;]", line.lower())}
+        if cells.intersection(_WORD_COLUMNS) and cells.intersection(_PHONE_COLUMNS):
+            return True
+        if number == _HEADER_LINES:
+            break
+    return False
 
 
-def _is_probability(fields: list[str]) -> bool:
-    """Whether the first field is one. SAMPA's vowels 2, 3, 6 and 9 are not."""
-    return fields[0] == "1" or (bool(_NUMBER.fullmatch(fields[0])) and not fields[0].isdigit())
+def _table_rows(path: StrPath) -> Iterator[_Row]:
+    table = read_table(path, header=True, expected=_WORD_COLUMNS + _PHONE_COLUMNS)
+    words, phones = (table.find(*names) for names in (_WORD_COLUMNS, _PHONE_COLUMNS))
+    if words is None or phones is None:
+        raise InputError(f"{path}: the row that names the columns must come before the words")
+    for number, row in enumerate(table.rows, 1):
+        if row[words].strip():
+            yield f"row {number}", row[words], row[phones].split()
+
+
+def _plain_rows(path: StrPath) -> Iterator[_Row]:
+    for number, line in read_lines(path):
+        if number > MAX_LINES or len(line) > MAX_LINE_LENGTH:
+            limits = f"{MAX_LINES:,} lines of {MAX_LINE_LENGTH:,} characters"
+            raise InputError(f"{path}, line {number}: a dictionary may have at most {limits}")
+        text = _COMMENT.sub("", line)
+        if not text.strip(",; \t"):
+            continue
+        cells = _cells(text)
+        if any(" " in cell for cell in cells[1:-1]):
+            raise InputError(
+                f"{path}, line {number}: has a column after the phones; remove it, or add a first row that"
+                " names the columns word and pronunciation"
+            )
+        phones = " ".join(cells[1:]).split()
+        for _ in range(_MAX_PROBABILITIES):
+            if len(phones) > 1 and _is_probability(phones[0]):
+                del phones[0]
+        if cells:
+            yield f"line {number}", cells[0], phones
+
+
+def _cells(line: str) -> list[str]:
+    """The word, then the rest in one cell or several. Only a tab can set off a word that has spaces."""
+    if match := _CELLS.fullmatch(line.strip()):
+        return [match[1], re.sub("[,;]", " ", match[2])]
+    if "\t" not in line:
+        return line.split(maxsplit=1)
+    cells = (cell.strip() for cell in line.split("\t"))
+    unquoted = (
+        cell[1:-1].strip() if len(cell) > 2 and cell[0] == cell[-1] == '"' else cell for cell in cells
+    )
+    return [cell for cell in unquoted if cell]
+
+
+def _is_probability(field: str) -> bool:
+    """SAMPA's vowels 2, 3, 6 and 9 are not."""
+    return field == "1" or (bool(_NUMBER.fullmatch(field)) and not field.isdigit())

@@ -20,9 +20,11 @@ CMUDICT = ";;; a comment\nREAD  R IY D\nREAD(1)  R EH D # past\n\nIT'S  IH T S\n
         b"read R IY D\nit's IH T S\nread R EH D\nRead R EH D",
         b"read 1.0 R IY D\nread 0.4 R EH D\nit's 1 IH T S\n",
         b"read\t0.99\t0.1\t1.0\t1.2\tR IY D\nread\t0.5\t0.1\t1.0\t1.2\tR EH D\nit's\tIH T S\n",
-        'Word;Pronunciation\nread;R IY D\n"read";"R EH D";\n;;\nit’s;IH T S\n'.encode(),
+        b'"read"\t"R IY D"\n"read"\t"R EH D"\nit\'s\tIH T S\t\n',
+        b"My words,,\n,,\nNote,Phones,Word\nnow,R IY D,read\npast,R EH D,read\n,IH T S,it's\n",
+        b'read,R IY D\n"read","R EH D"\nit\'s,IH,T,S,,\n',
+        'Word;Pronunciation\nread;R IY D\n"read";"R EH D"\n;\nit’s;IH T S\n'.encode(),
     ],
-    ids=["cmudict", "utf-16", "bom", "kaldi", "kaldi probabilities", "mfa", "spreadsheet"],
 )
 def test_every_kind_of_dictionary_reads_the_same(tmp_path, content):
     (path := tmp_path / "words.dict").write_bytes(content)
@@ -47,6 +49,9 @@ def test_words_without_phones_are_summed_up_and_a_file_of_them_is_refused(tmp_pa
         assert read_dictionary(path).words == ["yes"]
     path.write_text("yes\nno\n")
     with pytest.raises(InputError, match="holds no pronunciations"):
+        read_dictionary(path)
+    path.write_text("yes\tY EH S\tchecked\n")
+    with pytest.raises(InputError, match="line 1: has a column after the phones"):
         read_dictionary(path)
     path.write_text("long" + " L" * 201)
     with pytest.raises(InputError, match="'long' has 201 phones"):
