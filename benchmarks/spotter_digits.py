@@ -8,6 +8,7 @@
 import harness  # isort: skip
 
 import argparse
+import copy
 import itertools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -22,28 +23,22 @@ from patrec_spotter import Spotter
 from patrec_spotter.templates import stretch
 
 RATE = 8000
-CLASSIC = {"network": None, "longer_word_bonus": 0.0, "trainer.rounds": 0}
+BRIEF = {
+    "augmentation.examples": 270,
+    "augmentation.babble_minutes": 3.0,
+    "augmentation.scramble_minutes": 2.0,
+}
+TEMPLATES = {"network": None, "longer_word_bonus": 0.0}
 VARIANTS = {
-    "The `spotter-classic` preset (6 LPC cepstra)": ("spotter-classic", {}),
-    "The same with 10 PARCOR coefficients": (
-        "spotter-classic",
-        {"frontend.type": "parcor", "frontend.rate": RATE},
-    ),
-    "The same with 10 autocorrelations": (
-        "spotter-classic",
-        {"frontend.type": "autocorrelation", "frontend.rate": RATE},
-    ),
-    "The same with 24 filter-bank powers": (
-        "spotter-classic",
-        {"frontend.type": "filter-bank", "frontend.rate": RATE},
-    ),
-    "26 MFCC features, templates alone, clips not copied": (
-        "spotter",
-        CLASSIC | {"augmentation.examples": 0},
-    ),
-    "With copies in noise and at other speeds": ("spotter", CLASSIC),
-    "With retraining on false alarms": ("spotter", CLASSIC | {"trainer.rounds": 1}),
-    "With copies and three templates a word": ("spotter", CLASSIC | {"trainer.templates": 3}),
+    "`spotter-classic`: 6 LPC cepstra": ("spotter-classic", {}),
+    **{
+        f"`spotter-classic` with `{kind}`": ("spotter-classic", {"frontend.type": kind})
+        for kind in ("parcor", "autocorrelation", "filter-bank")
+    },
+    "Templates alone, on 26 MFCC features": ("spotter", TEMPLATES),
+    "The same, with no copies of the clips": ("spotter", TEMPLATES | {"augmentation.examples": 0}),
+    "The same, with no retraining on false alarms": ("spotter", TEMPLATES | {"trainer.rounds": 0}),
+    "The same, with three templates a word": ("spotter", TEMPLATES | {"trainer.templates": 3}),
 }
 
 
@@ -144,7 +139,9 @@ def main() -> None:
         training_noise, test_noise = training_noise[::2], training_noise[1::2]
 
     if "official" in arguments.parts:
-        spotter, templates = train(training), train(training, settings=CLASSIC)
+        spotter = train(training)
+        templates = copy.copy(spotter).set_params(longer_word_bonus=0.0)
+        templates.network_ = None
         harness.print_table("The official split at 15 dB", [accuracy(places(spotter, test, test_noise))])
         rows = (
             {
@@ -152,7 +149,7 @@ def main() -> None:
                 "Spotter": accuracy(places(spotter, test, test_noise, snr))["Right"],
                 "Its templates alone": accuracy(places(templates, test, test_noise, snr))["Right"],
                 "Energy endpoints": format(
-                    Endpointer().fit(training[::2], training_noise, snr).score(test, test_noise, snr), ".1%"
+                    Endpointer().fit(training[::3], training_noise, snr).score(test, test_noise, snr), ".1%"
                 ),
             }
             for snr in (30, 20, 15, 10, 5, 0)
@@ -170,10 +167,13 @@ def main() -> None:
         harness.print_table("Each speaker left out in turn, at 15 dB", rows)
     if "variants" in arguments.parts:
         rows = (
-            {"Spotter": name, **accuracy(places(train(training, *variant), test, test_noise))}
-            for name, variant in VARIANTS.items()
+            {
+                "Spotter": name,
+                **accuracy(places(train(training[::3], preset, BRIEF | settings), test, test_noise)),
+            }
+            for name, (preset, settings) in VARIANTS.items()
         )
-        harness.print_table("From the classic form onwards, at 15 dB", rows)
+        harness.print_table("Without the network, trained briefly on a third of the clips, at 15 dB", rows)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ serve as background, 4 were used to choose settings, and false alarms are counte
 and on the test set. Each system's scores are kept in `out/`, and the table shows all that are there.
 """
 
+import functools
 import itertools
 import json
 import sys
@@ -114,10 +115,14 @@ def score_clips(search: Search, also_trimmed: bool) -> dict:
     return scores
 
 
+@functools.cache
+def unheard_speech() -> list[Audio]:
+    return [read_audio(utterance, RATE) for utterance in librispeech()[1]]
+
+
 def score_false_alarms(search: Search) -> dict:
     false, seconds = {word: [] for word in WORDS}, 0.0
-    for utterance in librispeech()[1]:
-        audio = read_audio(utterance, RATE)
+    for audio in unheard_speech():
         seconds += audio.duration
         for word, score in search(audio):
             false[word].append(score)

@@ -20,11 +20,12 @@ from patrec_spotter import Spotter
 
 
 def digits_spotter(rate: int) -> Spotter:
-    """The default spotter, trained once and then kept."""
+    """A spotter of the default size, trained briefly and then kept."""
     path = harness.OUT / f"spotter-digits-{rate}.patrec"
     if not path.exists():
-        digits = read_utterances(harness.corpora() / "fsdd/train.tsv")
-        spotter = patrec.assemble("spotter", overrides={"folds": 1, "frontend.rate": rate})
+        digits = read_utterances(harness.corpora() / "fsdd/train.tsv")[::5]
+        brief = {"augmentation.examples": 200, "augmentation.babble_minutes": 5.0, "network.rounds": 3}
+        spotter = patrec.assemble("spotter", overrides={"folds": 1, "frontend.rate": rate, **brief})
         patrec.save(spotter.fit(digits, [digit.text for digit in digits]), path)
     return patrec.load(path)
 

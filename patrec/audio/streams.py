@@ -165,7 +165,8 @@ def _read_wav_header(stream: BinaryIO, name: str) -> tuple[int, int, int, int, i
 
 def _decode(data: bytes, encoding: int, bits: int) -> Floats:
     if encoding == _FLOAT:
-        return np.frombuffer(data, f"<f{bits // 8}")
+        # Clipped only so that the cast cannot overflow; such values are refused later.
+        return np.frombuffer(data, f"<f{bits // 8}").clip(-1e30, 1e30).astype(np.float32)
     if bits == 8:
         return (np.frombuffer(data, np.uint8).astype(np.float32) - 128) / 128
     if bits == 24:

@@ -20,12 +20,22 @@ _DELIMITERS = "\t;|,"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _SAMPLE_ROWS = 200
 
+MAX_CELLS = 1 << 28
+
+
+def check_size(path: Path, rows: int, columns: int) -> None:
+    """Filling in the empty cells could make a small file very large."""
+    if rows * columns > MAX_CELLS:
+        raise InputError(f"{path}: has {rows:,} rows of {columns:,} cells; the limit is {MAX_CELLS:,} cells")
+
 
 def split_delimited(path: Path, text: str, delimiter: str | None) -> tuple[list[Record], str]:
     """The rows that are not blank, and the delimiter."""
     if hint := _EXCEL_HINT.match(text):
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
     delimiter = delimiter or _find_delimiter(text[: 1 << 20])
+    if len(delimiter) != 1 or delimiter in '"\n':
+        raise InputError(f"{path}: {delimiter!r} cannot be the delimiter")
     if delimiter == " ":
         return _split_plainly(text, None), delimiter
     try:
@@ -103,6 +113,7 @@ def split_json(path: Path, text: str) -> tuple[list[str], list[Record]]:
                 raise InputError(f"{path}, line {line}: expected a JSON object for each row")
             objects.append((line, row))
     keys = list(dict.fromkeys(key for _, row in objects for key in row))
+    check_size(path, len(objects), len(keys))
     return keys, [(line, [_as_cell(row.get(key)) for key in keys]) for line, row in objects]
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from patrec.arrays import Floats
 from patrec.datasets.numerals import MISSING, is_ambiguous, is_number, parse_number, shown_decimal_mark
-from patrec.datasets.records import Record, split_delimited, split_json
+from patrec.datasets.records import Record, check_size, split_delimited, split_json
 from patrec.datasets.text import read_text
 from patrec.errors import InputError, suggest
 from patrec.files import StrPath
@@ -187,6 +187,7 @@ def _square(path: Path, records: list[Record], header: bool, delimiter: str) -> 
     """Give every row the table's width, in place. Only empty cells may be added or dropped."""
     widths = Counter(len(row) for _, row in records)
     width = len(records[0][1]) if header else widths.most_common(1)[0][0]
+    check_size(path, len(records), width)
     for line, row in records:
         if len(row) != width:
             if any(row[width:]):

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from patrec.arrays import Floats, Integers
-from patrec.errors import InputError
+from patrec.errors import InputError, warn
 from patrec_spotter.candidates import Candidates
 from patrec_spotter.corpus import BACKGROUND, Corpus
 
 _HARDER = 4
 """Real speech raises about this many times the false alarms of the background, much of which is made up."""
+_POOR = 0.7
+"""The share of clips found, below which training warns."""
 _TAIL = 30
 """The worst false alarms, from which rarer ones are extrapolated."""
 
@@ -90,4 +92,9 @@ def calibrate(corpus: Corpus, best: Floats, frame_rate: float) -> Calibration:
     )
     spread = max(min(2 * decay, (typical - threshold) / 2), 1e-3)
     found, false_alarms = float(np.mean(clips > threshold)), int(np.sum(background > threshold))
+    if found < _POOR:
+        warn(
+            f"only {found:.0%} of the training clips reach the threshold;"
+            " record more, check that each holds its word once, or choose a longer word"
+        )
     return Calibration(float(threshold), float(spread), found, false_alarms, hours)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -112,10 +113,9 @@ def make_corpus(frontend: AudioFrontend, sounds: Iterable[Sound]) -> Corpus:
     framing, pieces = frontend.framing, []
     for sound in sounds:
         features = stream_features(frontend, sound.audio)
-        if len(features):
-            start = min(framing.frame_at(sound.span[0]), len(features) - 1)
-            stop = min(max(framing.frame_at(sound.span[1]), start + (sound.word >= 0)), len(features))
-            pieces.append(Piece(features, sound.word, (start, stop), sound.clip))
+        start = min(framing.frame_at(sound.span[0]), len(features) - 1)
+        stop = min(max(framing.frame_at(sound.span[1]), start + (sound.word >= 0)), len(features))
+        pieces.append(Piece(features, sound.word, (start, stop), sound.clip))
     return Corpus.join(pieces)
 
 
@@ -124,11 +124,22 @@ def refine_spans(frontend: AudioFrontend, clips: list[Sound], rounds: int) -> li
     corpus = make_corpus(frontend, clips)
     # Heavily shrunk, or each clip would only confirm its own span.
     trainer = DiscriminantTrainer(templates=1, rounds=0, shrinkage=0.7)
+    guesses = corpus.spans
+    usual = np.array([np.median(np.diff(guesses[corpus.words == word])) for word in range(corpus.n_words)])
     for _ in range(rounds):
-        corpus = corpus.with_spans(align(trainer.train(None, corpus)[0], corpus))
+        templates, _ = trainer.train(None, corpus)
+        # Left to itself, a template shrinks onto the word's vowel. So no span may be very short, and
+        # on the whole the spans stay where they were.
+        shortest = np.ceil(0.7 * usual[templates.words, None]).astype(int)
+        spans = align(replace(templates, lengths=np.maximum(templates.lengths, shortest)), corpus)
+        for word in range(corpus.n_words):
+            rows = corpus.words == word
+            spans[rows] -= np.median(spans[rows] - guesses[rows], axis=0).astype(int)
+        starts = spans[:, 0].clip(corpus.edges[:-1], corpus.edges[1:] - 2)
+        corpus = corpus.with_spans(np.column_stack([starts, spans[:, 1].clip(starts + 2, corpus.edges[1:])]))
     seconds = frontend.framing.seconds
-    spans = (corpus.spans - corpus.edges[:-1, None]).tolist()
+    frames = (corpus.spans - corpus.edges[:-1, None]).tolist()
     return [
         clip._replace(span=(seconds(start), seconds(stop)))
-        for clip, (start, stop) in zip(clips, spans, strict=True)
+        for clip, (start, stop) in zip(clips, frames, strict=True)
     ]

@@ -68,7 +68,7 @@ class DiscriminantTrainer(SpotterTrainer):
     """The most templates a word, each for one way of saying it. One is made for every 12 clips."""
     lengths: Annotated[int, Field(ge=1, le=200)] = 20
     """The most lengths at which a template is tried, spread over the range of its examples."""
-    shrinkage: Annotated[float, Field(ge=0, le=1)] = 0.3
+    shrinkage: Annotated[float, Field(ge=0, le=1)] = 0.5
     """The share by which the covariance is moved towards its diagonal, so that few examples are enough."""
     background_spans: Literal["stretched", "windows", "near-ends"] = "stretched"
     """What stands for the background: spans of the words' lengths from anywhere but on a word, unstretched

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from patrec.arrays import Floats
 from patrec.audio import Audio, FilterBank
 from patrec.errors import InputError
 
 _LONGEST_PAUSE = 0.25
 """Seconds of quiet that may lie within a word or phrase."""
+_ROOM = 0.4
+"""Seconds beside the word that it takes to measure the room."""
 _FAINTEST = 3.0
 """Decibels above digital silence that a clip must reach."""
 
@@ -21,13 +24,22 @@ def loud_span(audio: Audio) -> tuple[float, float]:
         raise InputError(f"{audio.name}: is silent")
     # A recorder's leading zeros say nothing about the room.
     floor = np.percentile(level[level > quiet[0] + 0.1], 10)
-    threshold = np.clip(floor + 8, peak - 35, peak - 15)
-    threshold = max(threshold, min(floor + 4, peak - 6))
+    threshold = max(np.clip(floor + 8, peak - 35, peak - 15), min(floor + 4, peak - 6))
+    frame_rate = bank.framing.frame_rate
+    start, stop = _strongest_group(level, threshold, _LONGEST_PAUSE * frame_rate)
+    if len(level) - (stop - start) < _ROOM * frame_rate:
+        # The clip is trimmed, so what passed for its floor is the word's own faint sounds.
+        start, stop = _strongest_group(level, min(threshold, peak - 30), _LONGEST_PAUSE * frame_rate)
+    return bank.framing.seconds(start), bank.framing.seconds(stop)
+
+
+def _strongest_group(level: Floats, threshold: float, pause: float) -> tuple[int, int]:
+    """The first frame, and the one after the last, of the strongest sound that no long pause divides."""
     loud = np.flatnonzero(level > threshold)
     runs = np.split(loud, np.flatnonzero(np.diff(loud) > 1) + 1)
     # Clicks and breaths are brief or faint.
     runs = [run for run in runs if len(run) > 3 and level[run].max() > threshold + 5] or runs
     loud = np.concatenate(runs)
-    groups = np.split(loud, np.flatnonzero(np.diff(loud) > _LONGEST_PAUSE * bank.framing.frame_rate) + 1)
+    groups = np.split(loud, np.flatnonzero(np.diff(loud) > pause) + 1)
     word = max(groups, key=lambda frames: (level[frames] - threshold).sum())
-    return bank.framing.seconds(int(word[0])), bank.framing.seconds(int(word[-1]) + 1)
+    return int(word[0]), int(word[-1]) + 1

@@ -1,9 +1,9 @@
 """Misses against false alarms an hour, from recordings that are labelled only with what they say."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_SENSITIVE = 0.99
+_WORST_CASES = 20
 _TABLE = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 
 
@@ -62,6 +63,7 @@ def evaluate_spotting(
 ) -> Evaluation:
     """The headline figures come from the model as it is set, and the curve from a more sensitive stream."""
     words, total, curve, seconds = {text: Tally() for text in texts}, Tally(), Tally(), 0.0
+    faults: list[tuple[float, dict[str, Any]]] = []
     for utterance in track(utterances, "Spotting"):
         streams = start_stream(), start_stream(sensitivity=max(sensitivity, _MOST_SENSITIVE))
         try:
@@ -73,6 +75,7 @@ def evaluate_spotting(
         for text, count in zip(texts, count_mentions(utterance.text, texts), strict=True):
             for tally, detections in (words[text], given), (total, given), (curve, possible):
                 tally.add([detection.score for detection in detections if detection.text == text], count)
+            faults += _faults(utterance.name, text, count, given, possible)
     if not seconds:
         raise InputError("none of the recordings could be read")
     if not total.occurrences:
@@ -91,6 +94,7 @@ def evaluate_spotting(
         "curve": [
             {key: row[key] for key in ("sensitivity", "miss_rate", "false_alarms_an_hour")} for row in rows
         ],
+        "worst_cases": [row for _, row in sorted(faults, key=lambda fault: -fault[0])[:_WORST_CASES]],
     }
     return Evaluation(figures, dict(tables), partial(_draw, curve, total, hours, sensitivity))
 
@@ -103,6 +107,25 @@ def _spot(utterance: Utterance, streams: Sequence[SpotterStream]) -> tuple[list[
         for detections, stream in zip(found, streams, strict=True):
             detections += stream.push(chunk)
     return [detections + stream.finish() for detections, stream in zip(found, streams, strict=True)], duration
+
+
+def _faults(
+    name: str, word: str, occurrences: int, given: list[Detection], possible: list[Detection]
+) -> Iterator[tuple[float, dict[str, Any]]]:
+    """A word's false alarms and misses in a recording, each with its score's distance from the ideal."""
+
+    def row(fault: str, found: Detection | None) -> dict[str, Any]:
+        facts = {key: getattr(found, key, None) for key in ("start", "end", "score")}
+        return {"input": name, "fault": fault, "word": word, **facts}
+
+    given, possible = (
+        sorted((d for d in found if d.text == word), key=lambda d: -d.score) for found in (given, possible)
+    )
+    for found in given[occurrences:]:
+        yield found.score, row("false alarm", found)
+    for rank in range(len(given), occurrences):
+        nearest = possible[rank] if rank < len(possible) else None
+        yield 1 - (nearest.score if nearest else 0), row("miss", nearest)
 
 
 def _count_from(scores: list[float], thresholds: Floats) -> Integers:

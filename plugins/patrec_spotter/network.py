@@ -16,6 +16,7 @@ from patrec.arrays import Floats, Integers, expect_array
 from patrec.components import Component, component, learned
 from patrec.errors import InputError
 from patrec.kernels import kernel
+from patrec.progress import track
 from patrec_spotter.candidates import Candidates
 from patrec_spotter.corpus import BACKGROUND, Corpus
 
@@ -52,14 +53,14 @@ class PartNetwork(Component):
     """Units in each hidden layer."""
     rounds: Annotated[int, Field(ge=1, le=1000)] = 10
     """Rounds of training, each on frames drawn anew."""
-    frames: Annotated[int, Field(ge=_BATCH, le=2_000_000)] = 80_000
+    frames: Annotated[int, Field(ge=2 * _BATCH, le=2_000_000)] = 80_000
     """Frames drawn for a round. Each word beyond the tenth adds to them."""
     hard_share: Annotated[float, Field(ge=0, le=0.6)] = 0.2
     """The share of them taken from the network's own false alarms, once it has some skill."""
 
-    weights_: list[Floats] = learned()
+    weights_: list[Floats] = learned(init=False)
     """Each layer's (inputs, outputs). The last outputs are each word's parts, and then the background."""
-    biases_: list[Floats] = learned()
+    biases_: list[Floats] = learned(init=False)
 
     @property
     def lookahead(self) -> int:
@@ -76,35 +77,15 @@ class PartNetwork(Component):
         wrong = candidates.take(corpus.locate(candidates.spans)[1] == 0)
         hard = pools[-1]
 
-        seed = int(rng.integers(2**31))
-        network = MLPClassifier(
-            self.hidden,
-            alpha=1e-3,
-            batch_size=_BATCH,
-            learning_rate_init=_LEARNING_RATE,
-            shuffle=False,
-            random_state=seed,
-        )
+        network = self._untrained(seed=int(rng.integers(2**31)))
         classes = np.arange(corpus.n_words * self.parts + 1)
         recent = []
-        for done in range(self.rounds):
+        for done in track(range(self.rounds), "Training the network"):
             if done == (self.rounds + 2) // 3 and self.hard_share and len(wrong.words):
                 self._adopt([[*network.coefs_, *network.intercepts_]], mean, scale)
-                worst = wrong.spans[
-                    np.argsort(-self.score(corpus.features, wrong), kind="stable")[:_FALSE_ALARMS]
-                ]
-                hard = np.concatenate([np.arange(*span) for span in worst])
-            shares = [
-                *[_WORD_SHARE / min(corpus.n_words, 10)] * corpus.n_words,
-                1 - _WORD_SHARE - self.hard_share,
-                self.hard_share,
-            ]
-            draws = [
-                rng.choice(pool, round(share * self.frames + 0.5))
-                for pool, share in zip([*pools, hard], shares, strict=True)
-            ]
-            chosen = rng.permutation(np.concatenate(draws))
-            for rows in np.array_split(chosen, max(1, len(chosen) // (32 * _BATCH))):
+                worst = np.argsort(-self.score(corpus.features, wrong), kind="stable")[:_FALSE_ALARMS]
+                hard = np.concatenate([np.arange(*span) for span in wrong.spans[worst]])
+            for rows in self._draw(pools, hard, rng):
                 inputs = self._inputs(features, rows)
                 inputs += (rng.random(inputs.shape, np.float32) - 0.5) * (_JITTER * 12**0.5)
                 network.partial_fit(inputs, labels[rows], classes=classes)
@@ -156,6 +137,19 @@ class PartNetwork(Component):
             evidence = self.evidence(features, start, min(len(features), int(spans.max()) + AFTER), origin)
             costs[rows] = _cheapest_paths(evidence, candidates.words[rows], spans - start, self.parts)
         return -np.log(np.maximum(costs, 0) + _FLAWLESS)
+
+    def _untrained(self, seed: int) -> MLPClassifier:
+        steps = {"batch_size": _BATCH, "learning_rate_init": _LEARNING_RATE, "shuffle": False}
+        return MLPClassifier(self.hidden, alpha=1e-3, random_state=seed, **steps)
+
+    def _draw(self, pools: list[Integers], hard: Integers, rng: np.random.Generator) -> list[Integers]:
+        """A round's frames in lots, from those of each word, of the background, and of false alarms."""
+        n_words = len(pools) - 1
+        shares = [_WORD_SHARE / min(n_words, 10)] * n_words
+        shares += [1 - _WORD_SHARE - self.hard_share, self.hard_share]
+        counts = [round(share * self.frames + 0.5) for share in shares]
+        chosen = rng.permutation(np.concatenate(list(map(rng.choice, [*pools, hard], counts))))
+        return np.array_split(chosen, max(1, len(chosen) // (32 * _BATCH)))
 
     def _inputs(self, features: Floats, rows: Integers) -> Floats:
         """(n, context * K). The first and the last frame stand in for those beyond the ends."""

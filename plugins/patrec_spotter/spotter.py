@@ -18,24 +18,21 @@ from patrec import Evaluation, Recognizer, TrainingReport, component, learned
 from patrec.arrays import Array, Floats
 from patrec.audio import MFCC, AudioFrontend, Recording, as_recordings, stream_audio
 from patrec.datasets import Utterance, read_utterances
-from patrec.errors import ConfigError, InputError, warn
+from patrec.errors import ConfigError, InputError
 from patrec.progress import track
 from patrec_spotter.augmentation import Augmentation, Sound
 from patrec_spotter.calibration import Calibration, assign_folds, best_scores, calibrate
-from patrec_spotter.candidates import Candidates, find_candidates
 from patrec_spotter.clips import check_counts, make_corpus, read_background, read_clips, refine_spans
-from patrec_spotter.corpus import Corpus
 from patrec_spotter.discriminant import DiscriminantTrainer, SpotterTrainer
 from patrec_spotter.evaluation import evaluate_spotting
 from patrec_spotter.network import PartNetwork
 from patrec_spotter.ranking import rank_words
+from patrec_spotter.stages import fit_stages, held_out_scores
 from patrec_spotter.stream import Detection, Detector, SpotterStream
 from patrec_spotter.templates import Templates
 from patrec_spotter.verification import check_verifier, fit_verifier
 
 _RUNNERS_UP = 4
-_POOR = 0.7
-"""The share of held-out clips found, below which training warns."""
 
 
 @component
@@ -73,13 +70,13 @@ class Spotter(ClassifierMixin, Recognizer):
 
     runtime_settings = ("sensitivity", "test_background", "longer_word_bonus")
 
-    classes_: Array = learned()
-    frontend_: AudioFrontend = learned()
-    templates_: Templates = learned()
-    network_: PartNetwork | None = learned()
-    verifier_: Recognizer | None = learned()
-    calibration_: Calibration = learned()
-    report_: TrainingReport = learned()
+    classes_: Array = learned(init=False)
+    frontend_: AudioFrontend = learned(init=False)
+    templates_: Templates = learned(init=False)
+    network_: PartNetwork | None = learned(init=False)
+    verifier_: Recognizer | None = learned(init=False)
+    calibration_: Calibration = learned(init=False)
+    report_: TrainingReport = learned(init=False)
 
     def check_settings(self) -> None:
         if self.verifier is not None:
@@ -99,68 +96,40 @@ class Spotter(ClassifierMixin, Recognizer):
         classes, words = np.unique(labels[list(usable)], return_inverse=True)
         texts = [str(label) for label in classes]
         clips = [clip._replace(word=int(words[n]), clip=n) for n, clip in enumerate(usable.values())]
-        background = (
-            []
-            if self.background is None
-            else read_background(Path(self.background), frontend.analysis_rate, texts)
-        )
 
         rng = np.random.default_rng(self.random_state)
-        clips = refine_spans(frontend, clips, self.refinements)
-        sounds: Iterable[Sound] = track(self.augmentation.expand(clips, background, rng), "Making examples")
+        sounds: Iterable[Sound] = self._sounds(frontend, clips, texts, rng)
         # Only a verifier needs the sound itself, which is many times the size of the features.
-        kept = (
-            []
-            if self.verifier is None
-            else [sound for sound in sounds if frontend.framing.count(len(sound.audio.samples))]
-        )
+        kept = list(sounds) if self.verifier else []
         corpus = make_corpus(frontend, kept or sounds)
-
-        templates, network, report = self._fit_stages(corpus, rng)
-        speakers = [getattr(recordings[number], "speaker", None) for number in usable]
+        stages = fit_stages(self.trainer, self.network, corpus, rng)
         if self.folds == 1:
-            best = best_scores(corpus, _scored_candidates(templates, network, corpus))
+            best = best_scores(corpus, stages.candidates(corpus))
         else:
-            best = self._held_out_scores(corpus, speakers, rng)
+            speakers = [getattr(recordings[number], "speaker", None) for number in usable]
+            folds = assign_folds(corpus, speakers, self.folds)
+            best = held_out_scores(self.trainer, self.network, corpus, folds, rng)
+
         self.calibration_ = calibrate(corpus, best, frontend.framing.frame_rate)
-        self.verifier_ = None
-        if self.verifier is not None:
-            candidates = _scored_candidates(templates, network, corpus)
-            self.verifier_ = fit_verifier(self.verifier, kept, corpus, candidates, frontend.framing, texts)
-        self.classes_, self.frontend_, self.templates_, self.network_ = classes, frontend, templates, network
-        self.report_ = dataclasses.replace(report, left_out=left_out + report.left_out)
-        if self.calibration_.found < _POOR:
-            warn(
-                f"only {self.calibration_.found:.0%} of the clips were found when held out;"
-                " record more, check that each holds its word once, or choose a longer word"
-            )
+        self.verifier_ = self.verifier and fit_verifier(
+            self.verifier, kept, corpus, stages.candidates(corpus), frontend.framing, texts
+        )
+        self.classes_, self.frontend_ = classes, frontend
+        self.templates_, self.network_ = stages.templates, stages.network
+        self.report_ = dataclasses.replace(stages.report, left_out=left_out + stages.report.left_out)
         self.restore()
         return self
 
-    def _fit_stages(
-        self, corpus: Corpus, rng: np.random.Generator
-    ) -> tuple[Templates, PartNetwork | None, TrainingReport]:
-        templates, report = self.trainer.train(None, corpus)
-        assert templates is not None
-        templates.check(corpus.n_words, corpus.features.shape[1])
-        if self.network is None:
-            return templates, None, report
-        return (
-            templates,
-            clone(self.network).fit(corpus, find_candidates(templates, corpus.features), rng),
-            report,
-        )
-
-    def _held_out_scores(
-        self, corpus: Corpus, speakers: list[str | None], rng: np.random.Generator
-    ) -> Floats:
-        folds = assign_folds(corpus, speakers, self.folds)
-        best = np.empty(len(folds))
-        for fold in track(np.unique(folds), "Setting the threshold"):
-            templates, network, _ = self._fit_stages(corpus.select(folds != fold), rng)
-            held_out = corpus.select(folds == fold)
-            best[folds == fold] = best_scores(held_out, _scored_candidates(templates, network, held_out))
-        return best
+    def _sounds(
+        self, frontend: AudioFrontend, clips: list[Sound], texts: list[str], rng: np.random.Generator
+    ) -> Iterator[Sound]:
+        """Everything to train on, each long enough for a frame."""
+        rate = frontend.analysis_rate
+        background = read_background(Path(self.background), rate, texts) if self.background else []
+        clips = refine_spans(frontend, clips, self.refinements)
+        for sound in track(self.augmentation.expand(clips, background, rng), "Making examples"):
+            if frontend.framing.count(len(sound.audio.samples)):
+                yield sound
 
     def restore(self) -> None:
         if self.classes_.ndim != 1 or not len(self.classes_):
@@ -223,6 +192,7 @@ class Spotter(ClassifierMixin, Recognizer):
         for row, clip in zip(shares, clips, strict=True):
             hits, _ = rank_words(detector, self.frontend_.read(clip), self.longer_word_bonus)
             margins = np.maximum([hit.margin for hit in hits], -1e3)
+            # Sorted, since a long word may rank above a short one that scores higher.
             row[[hit.word for hit in hits]] = np.sort(softmax(margins))[::-1]
         return shares
 
@@ -251,8 +221,3 @@ class Spotter(ClassifierMixin, Recognizer):
         return Detector(
             self.frontend_, self.templates_, self.network_, self.calibration_, self.verifier_, texts
         )
-
-
-def _scored_candidates(templates: Templates, network: PartNetwork | None, corpus: Corpus) -> Candidates:
-    candidates = find_candidates(templates, corpus.features)
-    return candidates._replace(scores=network.score(corpus.features, candidates)) if network else candidates

@@ -75,3 +75,20 @@ def test_microphone(voice, monkeypatch):
         heard = joined(itertools.islice(chunks, 5))
     np.testing.assert_array_equal(heard, voice.resample(8000).samples[: len(heard)])
     assert events == ["closed at 16000"]
+
+
+@pytest.mark.parametrize("subtype", ["PCM_24", "DOUBLE"])
+def test_a_damaged_wav_gives_finite_samples_or_an_input_error(tmp_path, voice, subtype):
+    path, rng, outcomes = tmp_path / "a.wav", np.random.default_rng(0), set()
+    soundfile.write(path, voice.samples[:200], 16000, subtype, format="WAVEX")
+    seed = np.fromfile(path, np.uint8)
+    for _ in range(150):
+        data = seed[: rng.choice([len(seed), len(seed), rng.integers(1, 120)])].copy()
+        data[rng.integers(min(len(data), 140), size=2)] = rng.choice([0, 1, 127, 255], 2)
+        data.tofile(path)
+        for read in stream_pcm(io.BytesIO(data.tobytes()), 8000), stream_audio(path, 8000):
+            try:
+                outcomes.add(all(np.isfinite(chunk.samples).all() for chunk in read))
+            except InputError:
+                outcomes.add("refused")
+    assert outcomes == {True, "refused"}

@@ -8,19 +8,13 @@ import pytest
 
 import patrec
 from patrec.audio import to_int16, write_audio
-from patrec.cli import main
 from patrec_spotter import Spotter, demo
 from patrec_spotter.demo import SPEECH
 
 
 @pytest.fixture
-def run(capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stopped:
-            main([str(argument) for argument in arguments])
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
+def run(patrec_command):
+    return patrec_command
 
 
 @pytest.fixture(scope="module")
@@ -99,11 +93,24 @@ def test_evaluate(run, model, talk, tmp_path):
     (report,) = objects(run("evaluate", model, SPEECH / "talk.tsv", "--json", other)[1])
     assert [report[key] for key in ("occurrences", "found", "false_alarms")] == [4, 4, 1]
     assert report["false_alarms_an_hour"] == pytest.approx(3600 / (7 + talk.duration - 2), rel=0.01)
+    (worst,) = report["worst_cases"]
+    assert (worst["input"], worst["fault"], worst["word"]) == (
+        str(tmp_path / "other.wav"),
+        "false alarm",
+        "computer",
+    )
     assert report["curve"][5] == {
         "sensitivity": 0.5,
         "miss_rate": 0,
         "false_alarms_an_hour": 1 / report["hours"],
     }
+
+
+def test_a_miss_is_listed(spotter, tmp_path):
+    (tmp_path / "m.csv").write_text(f"path,text,end\n{SPEECH / 'talk.opus'},computer,3.9\n")
+    evaluation = spotter.evaluate_path(tmp_path / "m.csv")
+    assert evaluation.figures["miss_rate"] == 1
+    assert [row["fault"] for row in evaluation.tables["worst_cases"]] == ["miss"]
 
 
 def test_the_curve_is_plotted(run, model, tmp_path):

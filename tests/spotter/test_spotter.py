@@ -1,4 +1,6 @@
 import copy
+import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -75,6 +77,37 @@ def test_the_model_finds_a_word_that_power_does_not(spotter, clips):
     sounds, _ = read_clips(spotter.frontend_, [odd, *clips[1:12]])
     refined = refine_spans(spotter.frontend_, [s._replace(word=0, clip=n) for n, s in sounds.items()], 2)
     assert refined[0].span[0] == pytest.approx(0.2 + 17000 / 16000 + 0.15, abs=0.1)
+
+
+def test_spans_do_not_shrink_onto_the_vowel(spotter, clips):
+    sounds, _ = read_clips(spotter.frontend_, clips[12:24])
+    guesses = [sound._replace(word=0, clip=n) for n, sound in sounds.items()]
+    before, after = (
+        np.median([np.diff(s.span) for s in c])
+        for c in (guesses, refine_spans(spotter.frontend_, guesses, 6))
+    )
+    assert after == pytest.approx(before, rel=0.1)
+
+
+def test_a_trimmed_clip_keeps_its_faint_sounds():
+    noise = np.random.default_rng(0).normal(0, 0.1, 3200)
+    assert np.diff(loud_span(Audio(noise * np.repeat([0.1, 1, 1, 0.1], 800), 8000))) > 0.35
+
+
+def test_limits(spotter):
+    with pytest.raises(InputError, match="at most 100 words"):
+        patrec.assemble("spotter").fit(["a.wav"] * 101, range(101))
+    long = [Audio(np.random.default_rng(0).normal(0, 0.1, 4000 * seconds), 4000) for seconds in (31, 6)]
+    with pytest.warns(SkippedInputWarning):
+        _, left_out = read_clips(spotter.frontend_, long)
+    assert ["over 30 s" in left_out[0].reason, "no word" in left_out[1].reason] == [True, True]
+
+
+def test_a_stored_model_still_loads(talk):
+    stored = Path(__file__).parent / "stored"
+    found = patrec.load(stored / "spotter-1.patrec").spot(talk)
+    recorded = json.loads((stored / "spotter-1.json").read_text())
+    assert [vars(detection) for detection in found] == [pytest.approx(row, abs=0.03) for row in recorded]
 
 
 def test_too_few_clips(clips, tiny):
