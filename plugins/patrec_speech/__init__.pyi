@@ -1,6 +1,7 @@
 from .alignment.result import Alignment
 from .decoding.decoders import AStarDecoder, OnePassDecoder
 from .hmm.trainers import BaumWelchTrainer, HmmTrainer, ViterbiTrainer
+from .hmm.trimmed import TrimmedTrainer
 from .language.grammar import Grammar
 from .language.jsgf import parse_jsgf
 from .output import format_ctm, format_srt
@@ -26,6 +27,7 @@ __all__ = [
     "SpeechStream",
     "SphinxFrontend",
     "Transcript",
+    "TrimmedTrainer",
     "ViterbiTrainer",
     "WordMFCC",
     "WordRecognizer",

@@ -19,6 +19,7 @@ def patrec_components() -> dict[str, str]:
         "speech.words": "patrec_speech.words.recognizer:WordRecognizer",
         "speech.word-mfcc": "patrec_speech.words.frontend:WordMFCC",
         "speech.baum-welch": "patrec_speech.hmm.trainers:BaumWelchTrainer",
+        "speech.trimmed": "patrec_speech.hmm.trimmed:TrimmedTrainer",
         "speech.viterbi": "patrec_speech.hmm.trainers:ViterbiTrainer",
     }
 

@@ -7,11 +7,13 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 from patrec.datasets import Utterance
 from patrec.errors import InputError, OutputError, skip_input, warn
 from patrec.files import atomic_write, check_output
+from patrec.parallel import map_inputs
 from patrec.progress import track
 from patrec_speech.alignment.aligner import UnknownWordsWarning
 from patrec_speech.alignment.result import Alignment
@@ -46,9 +48,10 @@ def align_corpus(
     with ExitStack() as stack, warnings.catch_warnings():
         warnings.simplefilter("ignore", UnknownWordsWarning)
         streams = {tier: stack.enter_context(atomic_write(path)) for tier, path in tables.items()}
-        for utterance, files in zip(track(utterances, "Aligning"), own_files, strict=True):
+        outcomes = track(map_inputs(partial(_align_one, align), utterances), "Aligning", len(utterances))
+        for outcome, utterance, files in zip(outcomes, utterances, own_files, strict=True):
             try:
-                alignment = align(utterance, utterance.text).shifted(utterance.start or 0.0)
+                [alignment] = outcome.replay()
             except InputError as error:
                 skip_input(error)
                 continue
@@ -65,6 +68,10 @@ def align_corpus(
         words = summarize([word for word, _ in unknown.most_common()], "word")
         warn(f"aligned without phones, for lack of a pronunciation: {words}; --set lexicon=FILE adds words")
     return done
+
+
+def _align_one(align: Callable[[Utterance, str], Alignment], utterance: Utterance) -> list[Alignment]:
+    return [align(utterance, utterance.text).shifted(utterance.start or 0.0)]
 
 
 def _format(kind: str, alignment: Alignment, utterance: Utterance) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from patrec.cli.options import Data, Force, ModelFile, Overrides
+from patrec.cli.options import Data, Force, Jobs, ModelFile, Overrides, Scheduler
 
 
 class Format(StrEnum):
@@ -30,15 +30,19 @@ def align_command(
     ] = None,
     overrides: Overrides = None,
     force: Force = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Find the times of the words and phones of recordings whose transcripts are known."""
     from patrec.cli.models import open_model
     from patrec.cli.output import print_note
     from patrec.datasets import Utterance, read_utterances
+    from patrec.parallel import workers
     from patrec_speech.alignment.batch import align_corpus
     from patrec_speech.recognizer import SpeechRecognizer
 
     recognizer = open_model(model, overrides, SpeechRecognizer)
     utterances = read_utterances(data) if text is None else [Utterance(data, text)]
-    done = align_corpus(recognizer.align, utterances, output, set(formats or Format), force=force)
+    with workers(jobs, scheduler):
+        done = align_corpus(recognizer.align, utterances, output, set(formats or Format), force=force)
     print_note(f"Aligned {done:,} of {len(utterances):,} utterances, in {output}.")

@@ -3,6 +3,7 @@ from .graph import END, START, GraphBuilder, StateGraph
 from .mixtures import Hmm, Mixtures
 from .statistics import Statistics
 from .trainers import BaumWelchTrainer, HmmTrainer, ViterbiTrainer
+from .trimmed import TrimmedTrainer
 
 __all__ = [
     "END",
@@ -16,5 +17,6 @@ __all__ = [
     "Mixtures",
     "StateGraph",
     "Statistics",
+    "TrimmedTrainer",
     "ViterbiTrainer",
 ]

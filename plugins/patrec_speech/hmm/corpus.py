@@ -1,13 +1,17 @@
 """Training data, in chunks that can be worked on anywhere and whose results add up in a fixed order."""
 
+import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import KW_ONLY, dataclass
+from operator import call
+from typing import Any, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
 
-from patrec.arrays import Floats
+from patrec.arrays import Floats, Integers
+from patrec.datasets import Utterance
 from patrec.errors import InputError
 from patrec_speech.hmm.graph import StateGraph
 from patrec_speech.hmm.mixtures import Mixtures
@@ -15,8 +19,12 @@ from patrec_speech.hmm.mixtures import Mixtures
 T = TypeVar("T")
 Result = TypeVar("Result")
 
+PHONE_STATES = 3
 CHUNK_FRAMES = 30_000
 """About five minutes of speech."""
+
+_ANSWERS = dict.fromkeys(["yes", "y", "true", "1", "1.0", "x"], True)
+_ANSWERS |= dict.fromkeys(["no", "n", "false", "0", "0.0", ""], False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +35,20 @@ class Example:
     frames: Floats
     """(T, K) float32, C-ordered."""
     graph: StateGraph
+    _: KW_ONLY
+    trusted: bool = False
+    """Its transcript is known to be right, so no part of it is trimmed."""
+    origin: float = 0.0
+    period: float = 0.01
+    """Frame t starts at `origin + t * period` seconds."""
+
+    def phones(self) -> tuple[Integers, Integers]:
+        """(N,) for each node, which occurrence of a phone it belongs to, and which phone that is.
+
+        Where a model has no phones, state 0 is one, and so is each run of three states after it.
+        """
+        phones = (self.graph.states + PHONE_STATES - 1) // PHONE_STATES
+        return phones, phones
 
     def check(self, mixtures: Mixtures) -> None:
         """Raise `InputError` unless the kernels can run these mixtures on it."""
@@ -58,9 +80,22 @@ def cut_into_chunks(examples: Iterable[Example]) -> list[list[Example]]:
 
 def map_in_order(work: Callable[[T], Result], chunks: Sequence[T], n_jobs: int | None) -> Iterator[Result]:
     """Each chunk's result, in the order of the chunks, from threads or from joblib's active backend."""
-    return Parallel(n_jobs, prefer="threads", return_as="generator", batch_size=1)(
-        delayed(work)(chunk) for chunk in chunks
-    )
+    if (cluster := getattr(get_active_backend()[0], "client", None)) is not None:
+        # `work` holds the model. As a task's result it reaches each Dask worker once, and unlike
+        # scattered data it is made again if the worker that holds it dies.
+        work = cluster.submit(pickle.loads, pickle.dumps(work), pure=False)
+    parallel = Parallel(n_jobs, prefer="threads", return_as="generator", batch_size=1)
+    yield from parallel(delayed(call)(work, chunk) for chunk in chunks)
+
+
+def is_trusted(recording: Any) -> bool:
+    """What a manifest's `trusted` column says of an utterance. An empty cell means no."""
+    cell = recording.extra.get("trusted", "") if isinstance(recording, Utterance) else ""
+    if (answer := _ANSWERS.get(cell.strip().lower())) is None:
+        raise InputError(
+            f"{recording.name}: trusted must be yes or no (or true, false, 1, 0), not {cell[:40]!r}"
+        )
+    return answer
 
 
 def as_frames(features: Floats) -> Floats:

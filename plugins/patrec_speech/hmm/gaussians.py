@@ -64,6 +64,10 @@ class Gaussians(NamedTuple):
         """(T, W) the log-likelihood of each of the (T, K) float32 frames in each of the (W,) states."""
         return _score_states(*self, frames, states)
 
+    def score_path(self, frames: Floats, states: Integers) -> Floats:
+        """(T,) the log-likelihood of each frame in its own state."""
+        return _score_path(*self, frames, states)
+
     def share_out(
         self, frames: Floats, rows: Integers, states: Integers, weights: Floats
     ) -> tuple[Integers, Integers, Floats]:
@@ -150,6 +154,64 @@ def _score_states(
     return scores
 
 
+@kernel(inline=True)
+def _score_members(
+    center: Floats,
+    scales: Floats,
+    shifts: Floats,
+    constants: Floats,
+    frames: Floats,
+    row: int,
+    first: int,
+    size: int,
+    frame: Floats,
+    scores: Floats,
+    start: int,
+) -> float:
+    """Write one frame's scores in `size` components to `scores[start:]`, and return the best.
+
+    frame: room for the padded frame.
+    """
+    n_features, padded, best = frames.shape[1], scales.shape[1], -inf
+    for k in range(0, padded, _FEATURES):
+        values = load_some(frames, row * n_features + k, n_features - k, _FEATURES)
+        store(frame, k, values - load_some(center, k, n_features - k, _FEATURES))
+    for member in range(size):
+        place, distance = (first + member) * padded, splat(np.float32(0), _FEATURES)
+        for k in range(0, padded, _FEATURES):
+            scale, shift = load(scales, place + k, _FEATURES), load(shifts, place + k, _FEATURES)
+            gap = multiply_add(load(frame, k, _FEATURES), scale, shift)
+            distance = multiply_add(gap, gap, distance)
+        scores[start + member] = max(_LOWEST_SCORE, constants[first + member] - add_up(distance))
+        best = max(best, scores[start + member])
+    return best
+
+
+@kernel
+def _score_path(
+    center: Floats,
+    scales: Floats,
+    shifts: Floats,
+    constants: Floats,
+    offsets: Integers,
+    frames: Floats,
+    states: Integers,
+) -> Floats:
+    scores, members, frame = (
+        np.empty(len(states)),
+        np.empty(len(constants)),
+        np.empty(scales.shape[1], np.float32),
+    )
+    for row in range(len(states)):
+        first, size, total = offsets[states[row]], offsets[states[row] + 1] - offsets[states[row]], 0.0
+        best = _score_members(center, scales, shifts, constants, frames, row, first, size, frame, members, 0)
+        for member in range(size):
+            if members[member] > best - 2 * _NEGLIGIBLE:
+                total += exp(members[member] - best)
+        scores[row] = best + log(total)
+    return scores
+
+
 @kernel
 def _share_out(
     center: Floats,
@@ -162,12 +224,11 @@ def _share_out(
     states: Integers,
     weights: Floats,
 ) -> tuple[Integers, Integers, Floats]:
-    n_features, padded = frames.shape[1], scales.shape[1]
     room = 0
     for state in states:
         room += offsets[state + 1] - offsets[state]
     kept_rows, components, shares = np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room)
-    frame, count = np.empty(padded, np.float32), 0
+    frame, count = np.empty(scales.shape[1], np.float32), 0
     for entry in range(len(rows)):
         row, first = rows[entry], offsets[states[entry]]
         size = offsets[states[entry] + 1] - first
@@ -175,18 +236,10 @@ def _share_out(
             kept_rows[count], components[count], shares[count] = row, first, weights[entry]
             count += 1
             continue
-        for k in range(0, padded, _FEATURES):
-            values = load_some(frames, row * n_features + k, n_features - k, _FEATURES)
-            store(frame, k, values - load_some(center, k, n_features - k, _FEATURES))
-        start, best, total = count, -inf, 0.0
-        for member in range(size):
-            place, distance = (first + member) * padded, splat(np.float32(0), _FEATURES)
-            for k in range(0, padded, _FEATURES):
-                scale, shift = load(scales, place + k, _FEATURES), load(shifts, place + k, _FEATURES)
-                gap = multiply_add(load(frame, k, _FEATURES), scale, shift)
-                distance = multiply_add(gap, gap, distance)
-            shares[start + member] = max(_LOWEST_SCORE, constants[first + member] - add_up(distance))
-            best = max(best, shares[start + member])
+        start, total = count, 0.0
+        best = _score_members(
+            center, scales, shifts, constants, frames, row, first, size, frame, shares, start
+        )
         for member in range(size):
             below = shares[start + member] - best
             kept_rows[count], components[count], shares[count] = row, first + member, below

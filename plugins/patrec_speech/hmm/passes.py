@@ -14,6 +14,8 @@ from patrec_speech.hmm.scoring import StateScorer
 from patrec_speech.hmm.statistics import Statistics
 from patrec_speech.hmm.trellis import Occupancy, find_occupancy
 
+NO_PATH = "cannot be aligned: the audio is too short for its transcript, or does not match it"
+
 _RETRY_WIDER = 5.0
 
 
@@ -36,8 +38,7 @@ class Pass:
             if (occupancy := self.align(example)) is not None:
                 yield example, occupancy
             else:
-                reason = "cannot be aligned: the audio is too short for its transcript, or does not match it"
-                left_out.append(LeftOut(example.name, reason))
+                left_out.append(LeftOut(example.name, NO_PATH))
 
     def align(self, example: Example) -> Occupancy | None:
         example.check(self.model.mixtures)

@@ -1,6 +1,7 @@
 """Baum-Welch and Viterbi training, with mixtures that grow to suit the data."""
 
 from abc import abstractmethod
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import ceil, log2
@@ -35,6 +36,8 @@ class Progress:
     """The log-likelihood a frame that each round found, less the penalty of the variance prior."""
     previous: Hmm | None = None
     """The model that the last round measured, unless it has been split since."""
+    aligner: Hmm | None = None
+    """For a trainer that keeps an alignment fixed, the model that made it."""
     rounds_at_size: int = 0
     splits: int = 0
     left_out: tuple[LeftOut, ...] = ()
@@ -82,15 +85,19 @@ class HmmTrainer(Trainer[Hmm, Corpus]):
     def train(self, model: Hmm, data: Corpus) -> tuple[Hmm, TrainingReport]:
         self.validate()
         model.check("model")
-        for progress in track(self.rounds(Progress(model), data), "Training"):
-            model = progress.model
+        [progress] = deque(track(self.rounds(Progress(model), data), "Training"), maxlen=1)
+        return progress.model, self.report(progress)
+
+    def report(self, progress: Progress) -> TrainingReport:
+        """Of training that has stopped."""
         assert progress.stopped is not None
-        return model, TrainingReport(
+        mixtures = progress.model.mixtures
+        return TrainingReport(
             "penalised " * (self.variance_prior > 0) + "log-likelihood a frame",
             list(progress.history),
             progress.stopped,
             list(progress.left_out),
-            {"states": model.mixtures.n_states, "components": model.mixtures.n_components},
+            {"states": mixtures.n_states, "components": mixtures.n_components},
         )
 
     def rounds(self, progress: Progress, corpus: Corpus) -> Iterator[Progress]:

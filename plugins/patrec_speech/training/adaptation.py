@@ -24,7 +24,7 @@ _PRIOR_FRAMES = 50.0
 _ROUNDS = 3
 _BEAM = 200.0
 
-Transforms = dict[str | None, FeatureTransform]
+Transforms = dict[str, FeatureTransform]
 
 
 def adapt(
@@ -68,7 +68,7 @@ def adapt_speakers(model: Hmm, cache: Cache, known: Transforms, beam: float) -> 
 
 
 def apply_transforms(transforms: Transforms, sentence: Sentence) -> Floats:
-    transform = transforms.get(sentence.speaker)
+    transform = None if sentence.speaker is None else transforms.get(sentence.speaker)
     return transform(sentence.frames) if transform else sentence.frames
 
 

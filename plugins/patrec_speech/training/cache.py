@@ -1,6 +1,7 @@
 """The corpus on disk, in chunks of about five minutes, so that memory does not grow with it."""
 
 import pickle
+import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -13,7 +14,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from patrec.arrays import Floats
+from patrec.arrays import Floats, Integers
 from patrec.audio import AudioFrontend, Recording
 from patrec.errors import InputError, OutputError
 from patrec.progress import track
@@ -34,12 +35,17 @@ class Entry(NamedTuple):
     recording: Recording
     words: list[Pronunciations]
     speaker: str | None
+    trusted: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Sentence(Example):
     speaker: str | None
     transcript: TranscriptGraph
+
+    def phones(self) -> tuple[Integers, Integers]:
+        units = np.arange(self.graph.n_nodes) // STATES_PER_PHONE
+        return units, self.transcript.contexts[units, 1]
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,8 @@ class CachedChunk:
     index: Path
     frames: Path
     n_frames: int
+    checksum: int
+    """Of the front end's features."""
     contexts: PhoneContexts
     """How the states of the graphs are tied."""
     step: int = 1
@@ -57,10 +65,10 @@ class CachedChunk:
 
     def __iter__(self) -> Iterator[Sentence]:
         frames, start = np.load(self.frames, mmap_mode="r"), 0
-        for number, (name, length, speaker, transcript) in enumerate(pickle.loads(self.index.read_bytes())):
+        for number, (length, bare) in enumerate(pickle.loads(self.index.read_bytes())):
             if (number + self.skip) % self.step == 0:
                 own = np.array(frames[start : start + length])
-                yield Sentence(name, own, transcript.tied(self.contexts), speaker, transcript)
+                yield replace(bare, frames=own, graph=bare.transcript.tied(self.contexts))
             start += length
 
 
@@ -125,11 +133,11 @@ def fill_cache(
     for number, group in enumerate(
         _group(chain.from_iterable(track(results, "Features", len(batches))), left_out)
     ):
-        index, frames = folder / f"{number}.index", folder / f"{number}.npy"
-        index.write_bytes(pickle.dumps([(s.name, len(s.frames), s.speaker, s.transcript) for s in group]))
-        np.save(frames, np.concatenate([sentence.frames for sentence in group]))
+        index, path = folder / f"{number}.index", folder / f"{number}.npy"
+        index.write_bytes(pickle.dumps([(len(s.frames), replace(s, frames=s.frames[:0])) for s in group]))
+        np.save(path, frames := np.concatenate([sentence.frames for sentence in group]))
         chunks.append(
-            CachedChunk(index, frames, sum(len(s.frames) for s in group), monophones, skip=n_sentences)
+            CachedChunk(index, path, len(frames), zlib.crc32(frames.data), monophones, skip=n_sentences)
         )
         n_sentences += len(group)
     return Cache(chunks, n_sentences, n_jobs), left_out
@@ -172,7 +180,10 @@ def _prepare(frontend: AudioFrontend, silence: int, entry: Entry) -> Sentence | 
     if audio.duration > _SPARE_SECONDS + fewest_phones(entry.words):
         return LeftOut(entry.name, f"is far too long: {size}")
     transcript = transcript_graph(entry.words, silence)
-    return Sentence(entry.name, frames, transcript.shape, entry.speaker, transcript)
+    times = {"origin": frontend.framing.seconds(0), "period": 1 / frontend.framing.frame_rate}
+    return Sentence(
+        entry.name, frames, transcript.shape, entry.speaker, transcript, trusted=entry.trusted, **times
+    )
 
 
 def _rewrite(change: Callable[[Sentence], Floats], folder: Path, chunk: CachedChunk) -> CachedChunk:

@@ -4,8 +4,11 @@ from collections.abc import Sequence
 
 from patrec import TrainingReport
 from patrec.audio import AudioFrontend, Recording
+from patrec.checkpoints import resume
 from patrec.errors import InputError, skip_input
 from patrec_speech.acoustic import AcousticModel, PhoneContexts
+from patrec_speech.hmm.corpus import is_trusted
+from patrec_speech.hmm.resumption import settings_that_matter
 from patrec_speech.hmm.trainers import HmmTrainer
 from patrec_speech.lexicon import Lexicon
 from patrec_speech.training.cache import Entry, cache_folder, fill_cache
@@ -33,7 +36,7 @@ def train_acoustic_model(
     trainer, recipe = (trainer or default_trainer()).validate(), (recipe or Recipe()).validate()
     vocabulary = Vocabulary.of(transcripts, lexicon)
     entries = [
-        Entry(name, recording, vocabulary.pronounce(transcript), speaker)
+        Entry(name, recording, vocabulary.pronounce(transcript), speaker, is_trusted(recording))
         for (name, recording), transcript, speaker in zip(
             name_clips(recordings), transcripts, speakers, strict=True
         )
@@ -48,10 +51,15 @@ def train_acoustic_model(
             raise InputError(f"none of the {len(entries):,} recordings can be used{cause}")
         for entry in unusable:
             skip_input(f"{entry.input}: {entry.reason}")
-        stages = Stages(recipe, trainer, frontend, vocabulary, cache)
+        journal = resume(
+            [settings_that_matter(part) for part in (recipe, trainer, frontend)],
+            repr([vocabulary.phones, *((e.name, e.words, e.speaker, e.trusted) for e in entries)]),
+            [chunk.checksum for chunk in cache.chunks],
+        )
+        stages = Stages(recipe, trainer, frontend, vocabulary, cache, journal)
         model = stages.run(adaptation=recipe.adaptation and len(set(speakers) - {None}) > 1)
     final = stages.reports["full size"]
-    for entry in final.left_out:
+    for entry in (entry for entry in final.left_out if entry.start is None):
         skip_input(f"{entry.input}: {entry.reason}")
     details = {
         **final.details,

@@ -1,8 +1,10 @@
 """The stages of training. Each one's model aligns the corpus for the next."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from math import sqrt
+from typing import TypeVar
 
 import numpy as np
 from sklearn.base import clone
@@ -10,8 +12,10 @@ from sklearn.base import clone
 from patrec import TrainingReport
 from patrec.arrays import Floats
 from patrec.audio import AudioFrontend
-from patrec_speech.acoustic import STATES_PER_PHONE, AcousticModel, FeatureTransform
+from patrec.checkpoints import Journal
+from patrec_speech.acoustic import STATES_PER_PHONE, AcousticModel, FeatureTransform, PhoneContexts
 from patrec_speech.hmm.mixtures import Hmm, Mixtures
+from patrec_speech.hmm.resumption import train_resumably
 from patrec_speech.hmm.statistics import Statistics, update_model
 from patrec_speech.hmm.trainers import BaumWelchTrainer, HmmTrainer
 from patrec_speech.training.adaptation import Transforms, adapt_speakers, apply_transforms
@@ -20,6 +24,8 @@ from patrec_speech.training.recipe import Recipe
 from patrec_speech.training.surveys import Survey
 from patrec_speech.training.transcripts import Vocabulary
 from patrec_speech.training.tree import tie_states
+
+T = TypeVar("T")
 
 # Early stages only prepare an alignment, and a sample of the frames does for that. An hour has 360,000.
 _FLAT_START_FRAMES, _MONOPHONE_FRAMES, _INTERIM_FRAMES = 60_000, 180_000, 360_000
@@ -33,7 +39,7 @@ _MOST_STATES = 8000
 
 @dataclass
 class Stages:
-    """The state of one run of training."""
+    """The state of one run. What each pass finds is noted in the journal, and read from it if it is there."""
 
     recipe: Recipe
     trainer: HmmTrainer
@@ -41,6 +47,7 @@ class Stages:
     vocabulary: Vocabulary
     cache: Cache
     """In the features and the tying of `model`."""
+    journal: Journal
     reports: dict[str, TrainingReport] = field(default_factory=dict)
     transform: FeatureTransform | None = None
     model: Hmm = field(init=False)
@@ -48,13 +55,13 @@ class Stages:
     def run(self, *, adaptation: bool) -> AcousticModel:
         self._monophones()
         if self.recipe.triphones and self.recipe.lda:
-            self._tie(self._n_states() // 2)
-            self._train("first triphones", _INTERIM_FRAMES, components=4)
+            self._tie("first trees", self._n_states() // 2)
+            self._train_briefly("first triphones", _INTERIM_FRAMES, components=4)
         if self.recipe.lda:
             self._project()
-        elif self.recipe.triphones:
-            self._tie(self._n_states())
-        self.model, self.reports["full size"] = self.trainer.train(self.model, self.cache.chunks)
+        if self.recipe.triphones:
+            self._tie("final trees", self._n_states())
+        self.model = self._train("full size", self.trainer, self.model, self.cache)
         return AcousticModel(
             phones=self.vocabulary.phones,
             silence=self.vocabulary.silence,
@@ -78,32 +85,31 @@ class Stages:
             n_jobs=self.trainer.n_jobs,
         )
         start = flat_start(sample, self.vocabulary, self.frontend.n_features)
-        self.model, self.reports["flat start"] = summing.train(start, sample.chunks)
-        self._train("monophones", _MONOPHONE_FRAMES, components=4)
+        self.model = self._train("flat start", summing, start, sample)
+        self._train_briefly("monophones", _MONOPHONE_FRAMES, components=4)
 
     def _project(self) -> None:
         recipe, frontend, plain = self.recipe, self.frontend, self.cache
-        survey = self._survey(2 * _INTERIM_FRAMES)
-        lda = survey.lda(frontend.n_features, frontend.n_static, recipe.lda_context, recipe.lda_dimensions)
-        self._tie(self._n_states() if recipe.triphones else 0, lda)
+        sizes = frontend.n_features, frontend.n_static, recipe.lda_context, recipe.lda_dimensions
+        lda = self._once("LDA", FeatureTransform, partial(self._survey(2 * _INTERIM_FRAMES).lda, *sizes))
+        self._tie("trees after LDA", self._n_states() if recipe.triphones else 0, lda)
         self._use_features(plain, lda)
         for components in (1, 2, 4):
-            self._train(f"LDA and MLLT, mixtures of {components}", _INTERIM_FRAMES, components)
-            rotation, mixtures = self._survey(_INTERIM_FRAMES // 2).mllt(), self.model.mixtures
+            self._train_briefly(f"LDA and MLLT, mixtures of {components}", _INTERIM_FRAMES, components)
+            rotation = self._once(f"MLLT {components}", np.ndarray, self._survey(_INTERIM_FRAMES // 2).mllt)
+            mixtures = self.model.mixtures
             self.model = replace(self.model, mixtures=replace(mixtures, means=mixtures.means @ rotation.T))
             self.cache.delete_frames()
             self._use_features(plain, lda := replace(lda, matrix=rotation @ lda.matrix))
-        # The tying is chosen again, in the final features and from the best alignment.
-        self._tie(self._n_states() if recipe.triphones else 0)
 
     def _adapt(self) -> Mixtures:
         model = self.model
         transforms: Transforms = {}
         for number in (1, 2):
-            transforms = adapt_speakers(model, self.cache, transforms, self.trainer.beam)
+            estimate = partial(adapt_speakers, model, self.cache, transforms, self.trainer.beam)
+            transforms = self._once(f"speakers {number}", Transforms, estimate)
             adapted = self.cache.transformed(partial(apply_transforms, transforms))
-            trainer = self._brief_trainer(components=1)
-            model, self.reports[f"adaptation {number}"] = trainer.train(model, adapted.chunks)
+            model = self._train(f"adaptation {number}", self._brief_trainer(components=1), model, adapted)
             adapted.delete_frames()
         return model.mixtures
 
@@ -118,20 +124,35 @@ class Stages:
     def _survey(self, n_frames: int) -> Survey:
         return Survey(self.model, self.cache.sample(n_frames), self.vocabulary.silence, self.trainer.beam)
 
-    def _tie(self, n_states: int, transform: FeatureTransform | None = None) -> None:
-        statistics = self._survey(self.cache.n_frames).contexts(transform)
-        contexts, self.model = tie_states(
-            statistics, len(self.vocabulary.phones), self.vocabulary.fillers, n_states
-        )
+    def _tie(self, name: str, n_states: int, transform: FeatureTransform | None = None) -> None:
+        n_phones = len(self.vocabulary.phones)
+
+        def grow() -> tuple[PhoneContexts, Hmm]:
+            statistics = self._survey(self.cache.n_frames).contexts(transform)
+            return tie_states(statistics, n_phones, self.vocabulary.fillers, n_states)
+
+        contexts, self.model = self._once(name, tuple[PhoneContexts, Hmm], grow)
+        self.model.check(name)
+        contexts.check(n_phones, self.model.mixtures.n_states)
         self.cache = self.cache.tied(contexts)
 
     def _use_features(self, plain: Cache, transform: FeatureTransform) -> None:
         self.transform = transform
         self.cache = plain.tied(self.cache.chunks[0].contexts).transformed(partial(_project, transform))
 
-    def _train(self, name: str, n_frames: int, components: int) -> None:
-        trainer = self._brief_trainer(components)
-        self.model, self.reports[name] = trainer.train(self.model, self.cache.sample(n_frames).chunks)
+    def _once(self, key: str, kind: type[T], find: Callable[[], T]) -> T:
+        if (found := self.journal.get(key, kind)) is None:
+            self.journal.put(key, found := find())
+        return found
+
+    def _train(self, name: str, trainer: HmmTrainer, model: Hmm, cache: Cache) -> Hmm:
+        model, self.reports[name] = train_resumably(trainer, model, cache.chunks, self.journal, name)
+        return model
+
+    def _train_briefly(self, name: str, n_frames: int, components: int) -> None:
+        self.model = self._train(
+            name, self._brief_trainer(components), self.model, self.cache.sample(n_frames)
+        )
 
     def _brief_trainer(self, components: int) -> HmmTrainer:
         """One that grows no mixture beyond `components`, and stops early."""

@@ -14,12 +14,15 @@ if TYPE_CHECKING:
 
 # A picture of more words than this could not be read, so it shows those with the most mistakes.
 _MOST_WORDS_DRAWN = 30
+_WORST_CASES = 20
 
 
 class Outcome(NamedTuple):
+    input: str
     speaker: str | None
     said: str
     heard: str
+    confidence: float
 
 
 def evaluate_words(outcomes: Sequence[Outcome], skipped: int) -> Evaluation:
@@ -32,6 +35,11 @@ def evaluate_words(outcomes: Sequence[Outcome], skipped: int) -> Evaluation:
     tables = {"confusions": confusions, "words": _tally_by("word", ((o.said, o) for o in outcomes))}
     if any(outcome.speaker for outcome in outcomes):
         tables["speakers"] = _tally_by("speaker", ((o.speaker or "unknown", o) for o in outcomes))
+    mistakes = sorted((o for o in outcomes if o.said != o.heard), key=lambda outcome: -outcome.confidence)
+    tables["worst_cases"] = [
+        {"input": o.input, "said": o.said, "heard": o.heard, "confidence": round(o.confidence, 4)}
+        for o in mistakes[:_WORST_CASES]
+    ]
     return Evaluation({**_tally(outcomes), "skipped": skipped}, {**tables}, partial(_draw_confusions, pairs))
 
 

@@ -24,12 +24,15 @@ from patrec import (
 )
 from patrec.arrays import Array, Floats, Integers, expect_array
 from patrec.audio import AudioFrontend
-from patrec.datasets import read_utterances
+from patrec.checkpoints import resume
+from patrec.datasets import Utterance, read_utterances
 from patrec.errors import InputError, skip_input, warn
+from patrec.parallel import map_inputs
 from patrec.progress import track
 from patrec.search import BlockedSearch, GaussianSource
-from patrec_speech.hmm.corpus import Example, cut_into_chunks
+from patrec_speech.hmm.corpus import Example, cut_into_chunks, is_trusted
 from patrec_speech.hmm.mixtures import Hmm, Mixtures
+from patrec_speech.hmm.resumption import settings_that_matter, train_resumably
 from patrec_speech.hmm.scoring import Scoring, StateScorer
 from patrec_speech.hmm.trainers import BaumWelchTrainer, HmmTrainer
 from patrec_speech.words.clips import (
@@ -115,12 +118,18 @@ class WordRecognizer(ClassifierMixin, Recognizer):
     def check_settings(self) -> None:
         self.search.check_source(self.source)
 
-    def fit(self, X: Iterable[Any], y: ArrayLike) -> Self:
-        """Learn a word for each label. A clip that cannot be used is named in a warning, and left out."""
+    def fit(self, X: Iterable[Any], y: ArrayLike, trusted: ArrayLike | None = None) -> Self:
+        """Learn a word for each label. A clip that cannot be used is named in a warning, and left out.
+
+        trusted: (n,) the clips that a trimmed trainer keeps whole; by default a manifest's `trusted` column.
+        """
         self.validate()
         named, labels = name_clips(X), check_labels(y)
         if len(named) != len(labels) or not named:
             raise InputError(f"expected a label for each clip, not {len(labels)} for {len(named)}")
+        sure = np.array([is_trusted(clip) for _, clip in named] if trusted is None else trusted, bool)
+        if sure.shape != labels.shape:
+            raise InputError(f"trusted must have the shape {labels.shape}, not {sure.shape}")
         frontend = None if self.frontend is None else clone(self.frontend).fit([clip for _, clip in named], y)
         usable, left_out = usable_clips(frontend, named, self.trainer.n_jobs)
         clips = list(usable.values())
@@ -133,12 +142,21 @@ class WordRecognizer(ClassifierMixin, Recognizer):
         lengths = choose_lengths(spans, words) if self.states is None else np.full(len(classes), self.states)
         states = word_states(lengths)
         graphs = [word_graph([word]) for word in states]
+        framing = frontend.framing if isinstance(frontend, AudioFrontend) else None
+        times = {"origin": framing.seconds(0), "period": 1 / framing.frame_rate} if framing else {}
         corpus = cut_into_chunks(
-            Example(named[number][0], stretch(usable[number], lengths[word]), graphs[word])
+            Example(
+                named[number][0],
+                stretch(usable[number], lengths[word]),
+                graphs[word],
+                trusted=sure[number],
+                **times,
+            )
             for number, word in zip(usable, words, strict=True)
         )
         seed = seed_model(overall, clips, spans, [states[word] for word in words])
-        self.hmm_, report = self.trainer.train(seed, corpus)
+        journal = resume(settings_that_matter(self.trainer), clips, words, lengths, sure)
+        self.hmm_, report = train_resumably(self.trainer, seed, corpus, journal, "words")
         self.report_ = replace(report, left_out=left_out + report.left_out)
         self.classes_, self.frontend_, self.lengths_, self.level_axis_ = classes, frontend, lengths, axis
         self.background_ = overall_gaussian(
@@ -196,11 +214,10 @@ class WordRecognizer(ClassifierMixin, Recognizer):
         return f"{prediction['text']}\t{prediction['confidence']:.2f}"
 
     def evaluate_path(self, data: Path) -> Evaluation:
-        utterances, outcomes = read_utterances(data), []
-        for utterance in track(utterances, "Recognising"):
+        utterances, outcomes = read_utterances(data), list[Outcome]()
+        for done in track(map_inputs(self._judge, utterances), "Recognising", len(utterances)):
             try:
-                heard = str(self.recognize([utterance])[0].label)
-                outcomes.append(Outcome(utterance.speaker, utterance.text, heard))
+                outcomes.extend(done.replay())
             except InputError as error:
                 skip_input(error)
         if not outcomes:
@@ -223,6 +240,12 @@ class WordRecognizer(ClassifierMixin, Recognizer):
         tags.input_tags.two_d_array = False
         tags.input_tags.three_d_array = tags.input_tags.string = True
         return tags
+
+    def _judge(self, utterance: Utterance) -> list[Outcome]:
+        [found] = self.recognize([utterance])
+        return [
+            Outcome(utterance.name, utterance.speaker, utterance.text, str(found.label), found.confidence)
+        ]
 
     def _prepare(self) -> None:
         self._matcher = WordMatcher(self.hmm_, self.lengths_)

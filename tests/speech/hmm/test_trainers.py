@@ -80,7 +80,9 @@ def test_training_recovers_the_model_that_made_the_data(trainer):
 )
 def test_splitting_finds_two_modes(trainer):
     trainer = copy.copy(trainer).set_params(max_components=2, max_iterations=20, tolerance=1e-4)
-    model, _ = trainer.train(start(means=MEANS + [[0, 0], [0, 0], [0, 10]]), sample(change=two_modes))
+    model, _ = trainer.train(
+        start(means=MEANS + np.array([[0, 0], [0, 0], [0, 10]])), sample(change=two_modes)
+    )
     np.testing.assert_allclose(np.sort(model.mixtures.means[-2:, 0]), [-7, 3], atol=0.3)
 
 

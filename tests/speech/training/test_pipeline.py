@@ -19,7 +19,7 @@ WORDS = ["ба", "чу", "бач", "убу", "ачу"]
 def say(words, rng, voice=1.0):
     """Each letter is a chord of random length. Returns the sound, and when each word starts and ends."""
     pieces, edges = [], []
-    for word in [" ", *(part for word in words for part in (word, " " * (rng.random() < 0.3))), " "]:
+    for word in [" ", *(part for each in words for part in (each, " " * (rng.random() < 0.3))), " "]:
         start = sum(map(len, pieces))
         for letter in word:
             times = np.arange(rng.integers(600, 1300)) / RATE

@@ -1,35 +1,31 @@
 import json
 import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
 from patrec_speech.words import demo
 
 
-def patrec(*arguments):
-    program = Path(sys.executable).with_name("patrec")
-    return subprocess.run([program, *map(str, arguments)], capture_output=True, text=True, check=False)
-
-
-def test_train_on_folders_and_predict_with_a_bad_clip_in_each(speech, tmp_path):
+def test_train_on_folders_and_predict_with_a_bad_clip_in_each(speech, tmp_path, patrec_command):
     for clip in speech["train"][:30]:
         (tmp_path / "data" / clip.text).mkdir(parents=True, exist_ok=True)
         shutil.copy(clip.path, tmp_path / "data" / clip.text)
     (bad := tmp_path / "data" / "play" / "bad.wav").write_text("not audio")
-    trained = patrec("train", "words", tmp_path / "data", "-o", tmp_path / "m.patrec", "--set", "states=12")
-    assert (trained.returncode, "bad.wav" in trained.stderr, "Traceback" in trained.stderr) == (
+    trained = patrec_command(
+        "train", "words", tmp_path / "data", "-o", tmp_path / "m.patrec", "--set", "states=12"
+    )
+    assert (trained.status, "bad.wav" in trained.err, "Traceback" in trained.err) == (
         1,
         True,
         False,
     )
 
     clip = speech["test"][0]
-    predicted = patrec("predict", tmp_path / "m.patrec", bad, clip.path, "--json", "--set", "scoring=best")
-    failure, result = map(json.loads, predicted.stdout.splitlines())
-    assert predicted.returncode == 1
+    predicted = patrec_command(
+        "predict", tmp_path / "m.patrec", bad, clip.path, "--json", "--set", "scoring=best"
+    )
+    failure, result = map(json.loads, predicted.out.splitlines())
+    assert predicted.status == 1
     assert "bad.wav" in failure["error"]
     assert (result["text"], result["best"][0]["text"]) == (clip.text, clip.text)
     assert result["confidence"] > 0.5
@@ -54,6 +50,8 @@ def test_evaluation_counts_confusions_and_speakers(model, speech, tmp_path):
         ("ann", 1),
         ("bob", 0),
     ]
+
+    assert [row["said"] for row in evaluation.tables["worst_cases"]] == ["play", "$x^$"]
 
     figure = pytest.importorskip("matplotlib.figure").Figure()
     evaluation.draw(figure)

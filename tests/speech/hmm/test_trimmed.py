@@ -1,0 +1,141 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+from scipy.stats import norm
+
+from patrec.errors import ConfigError
+from patrec_speech.hmm import (
+    END,
+    START,
+    Example,
+    GraphBuilder,
+    Hmm,
+    Mixtures,
+    TrimmedTrainer,
+    ViterbiTrainer,
+    selection,
+)
+from patrec_speech.hmm.passes import Pass
+from patrec_speech.hmm.trainers import Progress
+from patrec_speech.hmm.units import score_units
+
+MEANS = np.array([[0.0], [10], [20], [30]])
+PLAIN = {"max_components": 1, "variance_prior": 0, "variance_floor": 1e-4, "tolerance": 1e-6}
+
+
+def chain(states):
+    builder = GraphBuilder()
+    nodes = builder.add_chain(states)
+    builder.add_arc(START, nodes[0])
+    builder.add_arc(nodes[-1], END)
+    return builder.build()
+
+
+def start(means=MEANS):
+    return Hmm(Mixtures.single(means, np.full(means.shape, 4.0)), np.full(len(means), 0.8))
+
+
+def corpus(n_bad=4, trusted=()):
+    """Five frames a state. In the first clips, state 2 holds another sound."""
+    rng, examples = np.random.default_rng(0), []
+    for number in range(40):
+        frames = rng.normal(MEANS.repeat(5, axis=0), 0.5).astype(np.float32)
+        frames[10:15] += 3 * (number < n_bad)
+        examples.append(Example(str(number), frames, chain(range(4)), trusted=number in trusted))
+    return [examples[:25], examples[25:]]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_exact_choice_equals_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    lengths = rng.choice([1, 2, 3, 4, 7, 12][seed % 4 :], 9)
+    scores, wanted = rng.normal(seed % 3 - 1, 1, 9) * lengths, int(rng.integers(lengths.sum() // 2))
+    subsets = np.array(list(itertools.product([False, True], repeat=9)))
+    best = min(subsets, key=lambda s: (abs(lengths[s].sum() - wanted), lengths[s].sum(), scores[s].sum()))
+    assert selection.drop_exactly(scores, lengths, wanted).tolist() == best.tolist()
+
+
+def test_too_large_a_table_falls_back_on_the_likelihood_a_frame(monkeypatch):
+    scores, lengths = np.array([-30.0, -18, -18, -1]), np.array([3, 2, 2, 5])
+    assert selection.drop_exactly(scores, lengths, 4).tolist() == [False, True, True, False]
+    monkeypatch.setattr(selection, "MAX_CELLS", 1)
+    assert selection.drop_exactly(scores, lengths, 4).tolist() == [True, False, False, False]
+
+
+def test_units_score_as_brute_force_does():
+    frames = np.array([[1], [12], [14], [17], [24], [27]], np.float32)
+    example, nodes = Example("", frames, chain(range(4))), np.array([0, 1, 1, 2, 3, 3], np.int32)
+    table, scorer = norm.logpdf(frames, MEANS[:, 0], 2), Pass(start(), summed=False, beam=np.inf)
+    by_frame, by_state, by_phone = (
+        score_units(scorer, example, nodes, u) for u in ("frame", "state", "phone")
+    )
+    np.testing.assert_allclose(by_frame.scores, table[np.arange(6), nodes], rtol=1e-5)
+    assert by_state.scores[1] == pytest.approx(table[1:3, 1].sum() + np.log(0.8 * 0.2), rel=1e-5)
+    paths = [p for p in itertools.combinations_with_replacement([1, 2, 3], 5) if len(set(p)) == 3]
+    total = logsumexp([table[np.arange(1, 6), path].sum() for path in paths]) + np.log(0.8**2 * 0.2**3)
+    assert (by_phone.lengths.tolist(), by_phone.scores[1]) == ([1, 5], pytest.approx(total, rel=1e-5))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"unit": "frame", "trim": 0.1},
+        {"unit": "state", "trim": 0.1},
+        {"unit": "phone", "trim": 0.1},
+        {"trim": 0.1, "selection": "ranking"},
+        {"trim": 0.025, "within": "all"},
+        {"threshold": 2.0},
+    ],
+    ids=str,
+)
+def test_the_wrong_sound_is_dropped_and_reported_with_its_times(settings):
+    plain, _ = ViterbiTrainer(**PLAIN).train(start(), corpus())
+    model, report = TrimmedTrainer(**PLAIN, **settings).train(start(), corpus())
+    assert abs(model.mixtures.means[2, 0] - 20) < 0.1 < plain.mixtures.means[2, 0] - 20
+    covering = {span.input for span in report.left_out if span.start <= 0.1 and span.end >= 0.15}
+    assert covering == set("0123")
+
+
+def test_trusted_utterances_are_never_trimmed():
+    _, report = TrimmedTrainer(**PLAIN, trim=0.2).train(start(), corpus(trusted=[0, *range(20, 40)]))
+    trimmed = {int(span.input) for span in report.left_out}
+    assert {1, 2, 3} <= trimmed <= set(range(1, 20))
+    assert not TrimmedTrainer().train(start(), corpus(trusted=range(40)))[1].left_out
+
+
+def test_a_dropped_unit_can_return():
+    def dropped(rounds):
+        trainer = TrimmedTrainer(**PLAIN, trim=0.1, max_iterations=rounds)
+        spans = trainer.train(start(MEANS + np.array([[0], [0], [2], [0]])), corpus())[1].left_out
+        return {span.input for span in spans if span.start <= 0.1 and span.end >= 0.15}
+
+    assert not dropped(1) & set("0123")
+    assert dropped(10) == set("0123")
+
+
+def test_a_state_that_loses_all_its_frames_keeps_its_values():
+    lone = Example("lone", np.full((5, 1), 90, np.float32), chain([4]))
+    first = start(np.vstack([MEANS, [50]]))
+    model, report = TrimmedTrainer(**PLAIN, within="all", trim=5 / 805).train(first, [*corpus(0), [lone]])
+    assert [span.input for span in report.left_out] == ["lone"]
+    assert (model.mixtures.means[4, 0], model.mixtures.variances[4, 0], model.stay[4]) == (50, 4, 0.8)
+
+
+def test_going_on_from_any_round_gives_the_same_model():
+    data = corpus(trusted=range(30, 40))
+    data.append([replace(data[0][0], name="short", frames=data[0][0].frames[:2])])
+    trainer = TrimmedTrainer(max_components=2, split_every=2, max_iterations=3)
+    rounds = list(trainer.rounds(Progress(start()), data))
+    assert rounds[-1].left_out[0].input == "short"
+    for progress in rounds[:-1]:
+        *_, last = trainer.rounds(progress, data)
+        np.testing.assert_array_equal(last.model.mixtures.means, rounds[-1].model.mixtures.means)
+
+
+@pytest.mark.parametrize("trim", [-0.01, 0.51])
+def test_a_trim_rate_out_of_range_is_refused(trim):
+    with pytest.raises(ConfigError, match="trim"):
+        TrimmedTrainer(trim=trim).train(start(), corpus())
