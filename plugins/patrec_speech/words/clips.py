@@ -25,7 +25,7 @@ MAX_FRAMES = 30_000
 
 # Squared, and divided by a variance, a feature must still fit in float32.
 _LARGEST_FEATURE = 1e12
-_SAMPLE_FRAMES = 512
+_SAMPLE_FRAMES = 256
 _CLIPS_AT_ONCE = 32
 
 
