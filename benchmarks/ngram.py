@@ -144,7 +144,7 @@ def speed() -> None:
 def cache() -> None:
     from matplotlib.figure import Figure
 
-    sizes = [0.5, 1, 2, 4, 8, 16, 32, 64]
+    sizes = [1, 2, 4, 8, 16, 32, 64]
     figure = Figure(figsize=(8, 3.2), layout="constrained")
     rows = []
     for axes, model in zip(figure.subplots(1, 2, sharey=True), ("english-3", "english-5"), strict=True):

@@ -83,27 +83,25 @@ def queries() -> None:
     harness.print_table(f"MB resident with a cache of {CACHE_MB} MB", rows)
 
 
-def convert(source: Path, memory_mb: float) -> tuple[int, float, float]:
+def convert(source: Path) -> tuple[int, float, float]:
     before, start = start_measuring(), time.process_time()
-    store = import_store(source, inputs.FOLDER / "scratch.ngram", bits=8, memory_mb=memory_mb)
+    store = import_store(source, inputs.FOLDER / "scratch.ngram", bits=8)
     store.path.unlink()
     return sum(store.counts), time.process_time() - start, resident_mb("VmHWM") - before
 
 
 def imports() -> None:
     rows = []
-    for memory_mb in (64, 256):
-        for model in ("english-3", "tenfold"):
-            count, seconds, growth = alone(convert, inputs.arpa(model), memory_mb)
-            rows.append(
-                {
-                    "memory_mb": memory_mb,
-                    "Model": model,
-                    "N-grams": f"{count:,}",
-                    "CPU s": f"{seconds:.1f}",
-                    "Peak growth, MB": f"{growth:.0f}",
-                }
-            )
+    for model in ("english-3", "tenfold"):
+        count, seconds, growth = alone(convert, inputs.arpa(model))
+        rows.append(
+            {
+                "Model": model,
+                "N-grams": f"{count:,}",
+                "CPU s": f"{seconds:.1f}",
+                "Peak growth, MB": f"{growth:.0f}",
+            }
+        )
     harness.print_table("Import from ARPA at 8 bits", rows)
 
 

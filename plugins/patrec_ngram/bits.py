@@ -42,7 +42,7 @@ def store_int64(_typing: Any, data: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def prefetch(_typing: Any, data: Any, byte: Any) -> Any:
+def prefetch(_typing: Any, data: Any, index: Any) -> Any:
     """A hint to the processor, harmless at any address."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:

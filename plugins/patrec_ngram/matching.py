@@ -11,7 +11,7 @@ import numpy as np
 
 from patrec.arrays import Array
 from patrec.kernels import kernel
-from patrec_ngram.bits import prefetch, read_bits
+from patrec_ngram.bits import bit_length, prefetch, read_bits
 from patrec_ngram.blocks import (
     NO_BLOCK,
     Span,
@@ -42,7 +42,7 @@ def frame_sentences(ids: Array, bos: bool, eos: bool, words: Array, ends: Array,
     """Copy sentences that each end in `LINE_END` to `words`, with their marks and that ending.
 
     ends: gets the position of each `LINE_END`.
-    visits: (n, 3) gets each word, a short key for the next, and its position: rows to be sorted.
+    visits: (n, 2) gets each word's `_sort_key` and position.
     """
     length = first = sentence = 0
     for word in ids:
@@ -56,10 +56,21 @@ def frame_sentences(ids: Array, bos: bool, eos: bool, words: Array, ends: Array,
         length += 1
         if word == LINE_END:
             for position in range(first, length - 1):
-                visit = visits[position - sentence]
-                visit[0], visit[1], visit[2] = words[position], math.sqrt(words[position + 1] + 1), position
+                visits[position - sentence, 0] = _sort_key(words[position], words[position + 1])
+                visits[position - sentence, 1] = position
             ends[sentence], first = length - 1, length
             sentence += 1
+
+
+@kernel(inline=True, allocates=False)
+def _sort_key(word: int, following: int) -> int:
+    """The order of two words in 20 bits, as a floating-point number with the second as its fraction.
+
+    It is fine where that matters: frequent words have low ids and many pages, and rare ones share a page.
+    """
+    pair = (word + 1) << 16 | min(int(64 * math.sqrt(following + 1)), 0xFFFF)
+    exponent = bit_length(pair) - 17
+    return exponent << 15 | (pair >> exponent + 1) & 0x7FFF
 
 
 @kernel(allocates=False)
@@ -83,8 +94,10 @@ def match_positions(
         count, lookups = min(progress[1], len(visits) - progress[0]), trie.lookups[0]
         active = 0
         for visit in range(progress[0], progress[0] + count):
-            word, start = visits[visit, 0], visits[visit, 2]
-            active += _queue(lanes[active], start, words[start + 1], span_of_word(trie, word))
+            start = visits[visit, 1]
+            prefetch(words, visits[min(visit + count, len(visits) - 1), 1])
+            prefetch(values, 2 * start * (trie.order - 1))
+            active += _queue(lanes[active], start, words[start + 1], span_of_word(trie, words[start]))
         for length in range(2, trie.order + 1):
             status = _enter(trie, lanes[:active])
             if status < 0:
@@ -192,10 +205,12 @@ def score_matches(
         elif position >= first + bos:
             score, order = np.float64(unigrams[words[position], 0]), 1
             for context in range(1, min(position - first, values.shape[1]) + 1):
-                start = position - context
-                if lengths[start] > context and not math.isnan(values[start, context - 1, 0]):
-                    score, order = np.float64(values[start, context - 1, 0]), context + 1
-                elif lengths[start] >= context:
-                    score += values[start, context - 2, 1] if context > 1 else unigrams[words[start], 1]
+                # Both outcomes are worked out and one is chosen, since no processor can predict which.
+                start = np.uint64(position - context)
+                probability = values[start, context - 1, 0]
+                backoff = values[start, context - 2, 1] if context > 1 else unigrams[words[start], 1]
+                listed = (lengths[start] > context) & (probability == probability)
+                score += backoff if lengths[start] >= context else np.float32(0)
+                score, order = (np.float64(probability), context + 1) if listed else (score, order)
             scores[position], orders[position] = score, order
             total += score

@@ -9,6 +9,8 @@ from patrec.plugins import hookimpl
 if TYPE_CHECKING:
     from patrec_ngram.stores import NGramStore
 
+PATREC_INTERFACE = 1
+
 
 @hookimpl
 def patrec_components() -> dict[str, str]:

@@ -76,9 +76,9 @@ def score_batches(pages: Pages, lines: Iterable[str], bos: bool, eos: bool) -> I
 def _score(pages: Pages, ids: Array, n_sentences: int, bos: bool, eos: bool) -> ScoredBatch:
     length = len(ids) + n_sentences * (bos + eos)
     words, ends = np.empty(length, np.int32), np.empty(n_sentences, np.int64)
-    visits = np.empty((length - n_sentences, 3), np.int32)
+    visits = np.empty((length - n_sentences, 2), np.int32)
     frame_sentences(ids, bos, eos, words, ends, visits)
-    visits = sort_rows(visits, 2)
+    visits = sort_rows(visits, 1)
 
     values, lengths = np.empty((length, pages.trie.order - 1, 2), np.float32), np.ones(length, np.uint8)
     progress, lanes = np.array([0, N_LANES]), np.empty(N_LANES, LANE)

@@ -50,14 +50,9 @@ def batch_lines(lines: Iterable[str]) -> Iterator[bytes]:
     batch: list[bytes] = []
     size = 0
     while some := list(itertools.islice(remaining, _LINES_AT_ONCE)):
-        try:
-            encoded = list(map(str.encode, some))
-        except (TypeError, UnicodeError):
-            encoded = list(map(_encode_odd, some))
-        added = sum(map(len, encoded)) + len(encoded)
-        for group in [encoded] if added < BATCH_BYTES // 4 else ([line] for line in encoded):
-            batch += group
-            size += added if group is encoded else len(group[0]) + 1
+        for text in _encode_lines(some):
+            batch.append(text)
+            size += len(text) + 1
             if size >= BATCH_BYTES:
                 yield _END.join([*batch, b""])
                 batch, size = [], 0
@@ -65,7 +60,13 @@ def batch_lines(lines: Iterable[str]) -> Iterator[bytes]:
         yield _END.join([*batch, b""])
 
 
-def _encode_odd(line: object) -> bytes:
-    if not isinstance(line, str):
-        raise InputError(f"a sentence must be a string, not {type(line).__name__}")
-    return line.encode(errors="replace")
+def _encode_lines(lines: list[str]) -> list[bytes]:
+    """All in one piece if they are short and ordinary, which is several times as fast."""
+    try:
+        joined = "\0".join(lines)
+    except TypeError:
+        odd = next(line for line in lines if not isinstance(line, str))
+        raise InputError(f"a sentence must be a string, not {type(odd).__name__}") from None
+    if len(joined) < BATCH_BYTES // 4 and joined.count("\0") == len(lines) - 1:
+        return [joined.encode(errors="replace").replace(b"\0", _END)]
+    return [line.encode(errors="replace") for line in lines]

@@ -10,7 +10,7 @@ import numpy as np
 from patrec.arrays import Array, Integers
 from patrec.errors import InputError
 from patrec.kernels import kernel
-from patrec_ngram.bits import SLACK, bit_length, load_int64
+from patrec_ngram.bits import SLACK, bit_length, load_int64, prefetch
 
 Unit = Literal["word", "character"]
 
@@ -24,6 +24,7 @@ SENTENCE_END = 0xFF
 MAX_WORDS = 100_000_000
 _MAX_BYTES = 2**31 - 1
 _NEWLINE, _SPACE = b"\n "
+_TOKENS_AT_ONCE = 128
 _ONES = 0x0101010101010101
 _HIGH_BITS = ~(0x7F * _ONES)
 _MIXER = 0x2545F4914F6CDD1D
@@ -89,7 +90,8 @@ class Vocabulary(Sequence[str]):
         if learn:
             gaps = int(np.count_nonzero((letters <= _SPACE) | (letters == SENTENCE_END)))
             self.reserve(min(len(text), sys.maxunicode) if unit == "character" else gaps, 2 * len(text) + 1)
-        count, self.size = _encode(self.table, self.size, letters, unit == "character", learn, ids)
+        spans = np.empty((_TOKENS_AT_ONCE, 3), np.int64)
+        count, self.size = _encode(self.table, self.size, letters, unit == "character", learn, spans, ids)
         return ids[:count]
 
     def reserve(self, words: int, letters: int) -> None:
@@ -153,16 +155,25 @@ def end_of_word(text: Array, at: int) -> int:
 
 
 @kernel(inline=True, allocates=False)
-def find_slot(table: WordTable, text: Array, start: int, stop: int) -> int:
-    """The slot that holds the word `text[start:stop]`, or the empty one that would."""
-    length, head = stop - start, _letters_at(text, start, stop - start)
+def _first_slot(table: WordTable, text: Array, start: int, stop: int) -> int:
+    head = _letters_at(text, start, stop - start)
     code, at = (head ^ head >> 32) * _MIXER, start + 8
     while at < stop:
         code = (code >> 29) ^ (code + _letters_at(text, at, stop - at))
         code, at = (code ^ code >> 32) * _MIXER, at + 8
-    slot = code >> 32
+    return (code >> 32) & (len(table.slots) - 1)
+
+
+@kernel(inline=True, allocates=False)
+def find_slot(table: WordTable, text: Array, start: int, stop: int) -> int:
+    """The slot that holds the word `text[start:stop]`, or the empty one that would."""
+    return _probe(table, text, start, stop, _first_slot(table, text, start, stop))
+
+
+@kernel(inline=True, allocates=False)
+def _probe(table: WordTable, text: Array, start: int, stop: int, slot: int) -> int:
+    length = stop - start
     while True:
-        slot = (slot + 1) & (len(table.slots) - 1)
         word = table.slots[np.uint64(slot)]
         if word < 0:
             return slot
@@ -174,6 +185,7 @@ def find_slot(table: WordTable, text: Array, start: int, stop: int) -> int:
                 done += 8
                 if done >= length:
                     return slot
+        slot = (slot + 1) & (len(table.slots) - 1)
 
 
 @kernel(inline=True, allocates=False)
@@ -211,25 +223,42 @@ def _gather(table: WordTable, words: Array) -> Array:
     return letters[:length]
 
 
+@kernel(inline=True, allocates=False)
+def _split(table: WordTable, text: Array, at: int, by_character: bool, spans: Array) -> tuple[int, int]:
+    """Fill `spans` with the next tokens' start, stop and first slot. Returns their number, and `at`."""
+    count = 0
+    while at < len(text) - SLACK and count < len(spans):
+        if is_separator(text[at]):
+            at += 1
+            continue
+        stop = at + 1 if by_character or text[at] == SENTENCE_END else end_of_word(text, at)
+        while by_character and text[stop] & 0xC0 == 0x80:
+            stop += 1
+        spans[count, 0], spans[count, 1], spans[count, 2] = at, stop, _first_slot(table, text, at, stop)
+        prefetch(table.slots, spans[count, 2])
+        count, at = count + 1, stop + (text[stop] == _SPACE)
+    return count, at
+
+
 @kernel(allocates=False)
 def _encode(
-    table: WordTable, size: int, text: Array, by_character: bool, learn: bool, ids: Array
+    table: WordTable, size: int, text: Array, by_character: bool, learn: bool, spans: Array, ids: Array
 ) -> tuple[int, int]:
-    count = at = 0
+    """A look-up waits for memory three times. Going through many tokens in stages overlaps the waits."""
+    done = at = 0
     while at < len(text) - SLACK:
-        if text[at] == SENTENCE_END:
-            ids[count] = LINE_END
-            count, at = count + 1, at + 1
-        elif is_separator(text[at]):
-            at += 1
-        else:
-            stop = at + 1 if by_character else end_of_word(text, at)
-            while by_character and text[stop] & 0xC0 == 0x80:
-                stop += 1
-            slot = find_slot(table, text, at, stop)
+        count, at = _split(table, text, at, by_character, spans)
+        for token in range(count):
+            prefetch(table.letters, table.starts[max(table.slots[spans[token, 2]], 0)])
+        for token in range(count):
+            start, stop = spans[token, 0], spans[token, 1]
+            if text[start] == SENTENCE_END:
+                ids[done + token] = LINE_END
+                continue
+            slot = _probe(table, text, start, stop, spans[token, 2])
             if learn and table.slots[slot] < 0:
-                add_word(table, slot, size, text, at, stop)
+                add_word(table, slot, size, text, start, stop)
                 size += 1
-            ids[count] = max(table.slots[slot], UNKNOWN)
-            count, at = count + 1, stop + (text[stop] == _SPACE)
-    return count, size
+            ids[done + token] = max(table.slots[slot], UNKNOWN)
+        done += count
+    return done, size

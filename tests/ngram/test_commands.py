@@ -2,58 +2,46 @@ import json
 
 import pytest
 
-from patrec.cli import main
 
-
-@pytest.fixture
-def run(capsys):
-    """Returns the exit status, standard output and standard error."""
-
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main([str(argument) for argument in arguments])
-        return stop.value.code, *capsys.readouterr()
-
-    return run
-
-
-def test_import_score_and_inspect(run, write, small_arpa, tmp_path):
+def test_import_score_and_inspect(patrec_command, write, small_arpa, tmp_path):
     store, text = tmp_path / "言語 model.ngram", write("a b\n\nzebra\n", ".txt")
-    assert run("ngram", "import", write(small_arpa), "-o", store, "--bits", 8)[:2] == (0, "")
+    assert patrec_command("ngram", "import", write(small_arpa), "-o", store, "--bits", 8)[:2] == (0, "")
 
-    status, out, err = run("ngram", "score", store, text, "--cache-mb", 1)
+    status, out, err = patrec_command("ngram", "score", store, text, "--cache-mb", 1)
     assert (status, out.split()) == (0, ["-1.062500", "-1.500000", "-3.500000"])
     assert "3 sentences, 6 tokens, 1 unknown" in err
-    assert run("ngram", "score", store, text, "--words")[1].split("\t")[1:3] == [
+    assert patrec_command("ngram", "score", store, text, "--words")[1].split("\t")[1:3] == [
         "a 2 -0.250000",
         "b 3 -0.125000",
     ]
-    last = json.loads(run("ngram", "score", store, text, "--words", "--json")[1].splitlines()[-1])
+    last = json.loads(patrec_command("ngram", "score", store, text, "--words", "--json")[1].splitlines()[-1])
     assert last["text"] == "zebra"
     assert last["words"][0] == {"word": "zebra", "log_probability": -2.5, "order": 1, "unknown": True}
-    summary = json.loads(run("ngram", "score", store, text, "--summary", "--json")[1])
+    summary = json.loads(patrec_command("ngram", "score", store, text, "--summary", "--json")[1])
     assert summary["perplexity"] == pytest.approx(10 ** (6.0625 / 6))
 
-    status, out, _ = run("inspect", store)
+    status, out, _ = patrec_command("inspect", store)
     assert status == 0
     assert all(fact in out for fact in ("2-grams: 3", "single", "bytes an N-gram"))
 
 
-def test_lines_and_scores_stay_together_across_batches(run, write, small_arpa, monkeypatch):
+def test_lines_and_scores_stay_together_across_batches(patrec_command, write, small_arpa, monkeypatch):
     monkeypatch.setattr("patrec_ngram.text.BATCH_BYTES", 10)
-    out = run("ngram", "score", write(small_arpa), write("a b\nzebra\nzebra\n" * 100, ".txt"), "--json")[1]
+    out = patrec_command(
+        "ngram", "score", write(small_arpa), write("a b\nzebra\nzebra\n" * 100, ".txt"), "--json"
+    )[1]
     rows = [tuple(json.loads(line).values()) for line in out.splitlines()]
     assert rows == [("a b", -1.0625), ("zebra", -3.5), ("zebra", -3.5)] * 100
 
 
-def test_build_and_export(run, write, reference, tmp_path):
+def test_build_and_export(patrec_command, write, reference, tmp_path):
     text, store, arpa = write("abab\nabc\n", ".txt"), tmp_path / "store", tmp_path / "out.arpa"
-    status, _, err = run(
+    status, _, err = patrec_command(
         "ngram", "build", text, "-o", store, "--order", 2, "--unit", "character", "--prune", "0,1"
     )
     assert status == 0
     assert "warning: the text is too small" in err
-    assert run("ngram", "export", store, "-o", arpa)[0] == 0
+    assert patrec_command("ngram", "export", store, "-o", arpa)[0] == 0
     assert {ngram for ngram in reference.parse(arpa.read_text()).ngrams if len(ngram) == 2} == {
         ("<s>", "a"),
         ("a", "b"),
@@ -61,23 +49,25 @@ def test_build_and_export(run, write, reference, tmp_path):
 
 
 @pytest.mark.parametrize("command", ["build", "import", "export"])
-def test_an_output_is_replaced_only_with_force(run, write, small_arpa, command):
+def test_an_output_is_replaced_only_with_force(patrec_command, write, small_arpa, command):
     source, output = write(small_arpa), write("precious")
-    status, _, err = run("ngram", command, source, "-o", output)
+    status, _, err = patrec_command("ngram", command, source, "-o", output)
     assert (status, output.read_text()) == (2, "precious")
     assert "--force" in err
-    assert run("ngram", command, source, "-o", source, "--force")[0] == 2
-    assert run("ngram", command, source, "-o", output, "--force")[0] == 0
+    assert patrec_command("ngram", command, source, "-o", source, "--force")[0] == 2
+    assert patrec_command("ngram", command, source, "-o", output, "--force")[0] == 0
     assert output.read_bytes() != b"precious"
 
 
-def test_a_bad_file_gets_one_line(run, write, small_arpa, tmp_path):
-    status, _, err = run("ngram", "import", write(small_arpa.replace("b </s>", "b")), "-o", tmp_path / "out")
+def test_a_bad_file_gets_one_line(patrec_command, write, small_arpa, tmp_path):
+    status, _, err = patrec_command(
+        "ngram", "import", write(small_arpa.replace("b </s>", "b")), "-o", tmp_path / "out"
+    )
     assert (status, err.count("\n")) == (1, 1)
     assert "line 16" in err
 
 
-def test_the_demo(run):
-    status, out, _ = run("demo", "ngram")
+def test_the_demo(patrec_command):
+    status, out, _ = patrec_command("demo", "ngram")
     assert status == 0
     assert "Perplexity" in out

@@ -169,3 +169,17 @@ def test_kenlm_reads_our_export_and_agrees(tmp_path):
     export_arpa(store, tmp_path / "out.arpa")
     expected = list(map(kenlm.Model(str(tmp_path / "out.arpa")).score, sentences))
     np.testing.assert_allclose(store.score_sentences(sentences), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("limit", "message"),
+    [
+        ("text._MAX_UNBROKEN", "line 2: runs on for more than 5 bytes"),
+        ("counting.MAX_TOKENS", "limit of 5 words and sentence marks"),
+        ("vocabulary.MAX_WORDS", "vocabulary is over the limit of 5"),
+    ],
+)
+def test_limits_are_enforced(write, monkeypatch, limit, message):
+    monkeypatch.setattr(f"patrec_ngram.{limit}", 5)
+    with pytest.raises(InputError, match=message):
+        build_store(write("a b c d e\nunbroken", ".txt"))
