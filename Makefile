@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint generated bench
+.PHONY: demo test lint packaging generated bench
 
 demo: .venv/.run
 	$(BIN)/patrec demo
@@ -16,6 +16,9 @@ lint: .venv/.test .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python scripts/generate.py --check
+
+packaging:
+	$(PYTHON) scripts/check_packaging.py
 
 generated: .venv/.run
 	$(BIN)/python scripts/generate.py

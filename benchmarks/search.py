@@ -85,7 +85,7 @@ def neighbors(case: str):
         searches["patrec"] = lambda rows, k=k: ours.kneighbors(rows, k)
         searches["scikit-learn"] = lambda rows, k=k: sklearn.kneighbors(rows, k)
         # Only a matrix product gains from a large batch; the slow scans get fewer queries, to save time.
-        few = slice(None, None, max(1, len(queries) // 100)) if items.shape[1] > 16 else slice(None)
+        few = slice(100) if items.shape[1] > 16 else slice(None)
         rows = dict.fromkeys(searches, floats[few]) | {"patrec": queries[few] if singly else queries}
         if metric == "euclidean" and not singly:
             rows |= {"Flat": floats, "scikit-learn": floats}

@@ -15,6 +15,11 @@ from patrec.plugins.registry import CORE, KINDS, bundled_registry
 PACKAGES = ("audio", "config", "datasets", "kernels", "plugins", "search", "testing")
 MODULES = (
     "arrays",
+    "cli.models",
+    "cli.output",
+    "formatting",
+    "kernels.lanes",
+    "plots",
     "checkpoints",
     "errors",
     "files",

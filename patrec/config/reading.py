@@ -71,6 +71,8 @@ def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _advice(text: str, error: Exception) -> str:
     if any(quote in text for quote in "“”‘’"):
         return '; it has curly quotes where " is needed'
+    if any(space in text for space in "\u00a0\u3000"):
+        return "; it has no-break or full-width spaces where plain ones are needed"
     if "\\" in text and any(word in str(error).lower() for word in ("escape", "hex value")):
         return "; write paths with / instead of \\"
     return ""

@@ -10,11 +10,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from patrec.arrays import Floats
 from patrec.errors import InputError, import_extra
+from patrec.plots import draw_confusions
 from patrec_lvq.estimator import PrototypeEstimator
 from patrec_lvq.labels import LabelIndex
 
 Axes = Any
-_MOST_POINTS, _MOST_LEGEND_ENTRIES, _MOST_BARS, _MOST_CONFUSED = 5000, 12, 20, 60
+_MOST_POINTS, _MOST_LEGEND_ENTRIES, _MOST_BARS = 5000, 12, 20
 _AS_TYPED = {"parse_math": False}
 
 
@@ -92,25 +93,13 @@ def draw_overview(model: PrototypeEstimator, X: Any, truth: list[str], found: li
         plot_prototypes(model, X, truth, ax=prototypes)
     plot_learning_curve(model, ax=curve)
     if truth:
-        _draw_confusions(truth, found, confusions)
+        draw_confusions(Counter(zip(truth, found, strict=True)), confusions)
     else:
         confusions.remove()
     if model.components_ is not None:
         plot_relevances(model, ax=relevances)
     else:
         relevances.remove()
-
-
-def _draw_confusions(truth: list[str], found: list[str], ax: Axes) -> None:
-    names = sorted(name for name, _ in Counter(truth + found).most_common(_MOST_CONFUSED))
-    pairs, totals = Counter(zip(truth, found, strict=True)), Counter(truth)
-    shares = [[pairs[label, other] / max(totals[label], 1) for other in names] for label in names]
-    scale = import_extra("matplotlib.colors", "plot").PowerNorm(0.5, 0, 1)  # so that rare errors show
-    ax.figure.colorbar(ax.imshow(shares, cmap="Blues", norm=scale), label="share of the true class")
-    style = {"fontsize": "small" if len(names) <= 30 else "xx-small", **_AS_TYPED}
-    ax.set_xticks(range(len(names)), names, rotation=90, **style)
-    ax.set_yticks(range(len(names)), names, **style)
-    ax.set(title="Confusions", xlabel="predicted", ylabel="true")
 
 
 def _plane(model: PrototypeEstimator, X: Floats) -> tuple[Floats, Floats, list[str]]:

@@ -118,6 +118,7 @@ def test_paths_are_relative_to_the_file_that_gives_them(tmp_path):
         ('search = "bestfirst"', "search.type: there is no component 'bestfirst'; did you mean 'best-first'"),
         ("spare.step = 1", "spare.type: is missing; choose from: best-first, blocked, exhaustive"),
         ("size = 3\nsize = 4\n", "is not valid TOML.*line 3"),
+        ("size =\u00a03", "no-break"),
         ("label = “x”", "curly quotes"),
         ('table = "C:\\Users\\me"', "write paths with /"),
         ("span = " + "[" * 5000, "nested too deeply"),
