@@ -1,12 +1,13 @@
 """The imported Sphinx model on LibriSpeech: against pocketsphinx, and under each kind of scoring and decoder.
 
 python benchmarks/speech.py peer [--shard 1/4]
-python benchmarks/speech.py scoring|decoders [--every 4] [--only TEXT]
+python benchmarks/speech.py scoring|decoders [--every 8] [--only TEXT]
 python benchmarks/speech.py cache|confidence|hour
 """
 
 import argparse
 import csv
+import itertools
 import json
 import multiprocessing
 import re
@@ -21,10 +22,12 @@ import soundfile
 MODEL = harness.OUT / "speech-en-us.patrec"
 RESULTS = harness.OUT / "speech-peer.json"
 CONTESTANTS = {"pocketsphinx": None, "patrec": []}
+CLASSIC = ["search.type=best-first", "search.bound.type=cluster-box", "search.bound.clusters=2048"]
 SCORING = {
     "full mixture": [],
     "best component": ["scoring=best"],
-    **{f"pooled, N = {n}": ["scoring=pooled", f"pool_size={n}"] for n in (4, 16, 64, 256)},
+    **{f"pooled, blocked, N = {n}": ["scoring=pooled", f"pool_size={n}"] for n in (1, 16, 256)},
+    **{f"pooled, best-first, N = {n}": ["scoring=pooled", f"pool_size={n}", *CLASSIC] for n in (16, 256)},
 }
 DECODERS = {
     "one pass": [],
@@ -139,22 +142,29 @@ def cache(arguments):
 
 
 def compare(variants, arguments):
-    paths, texts = zip(*test_rows()[:: arguments.every], strict=True)
-    duration = sum(soundfile.info(path).duration for path in paths)
+    """The settings take turns on each recording. Times are relative to the first row's."""
+    from patrec_speech.evaluation import word_error_rate
 
-    def measure(name):
-        model = open_patrec(variants[name])
-        model.transcribe((soundfile.read(paths[0], frames=16000)[0], 16000))
+    paths, said = zip(*test_rows()[:: arguments.every], strict=True)
+    names = [name for number, name in enumerate(variants) if not number or re.search(arguments.only, name)]
+    models = {name: open_patrec(variants[name]) for name in names}
+    seconds, heard = dict.fromkeys(names, 0.0), {name: [] for name in names}
+    for model in models.values():
+        model.transcribe(soundfile.read(paths[0], frames=16000))
+    for path, name in itertools.product(paths, names):
         start = time.process_time()
-        error = 1 - model.score(paths, texts)
-        return {
+        heard[name].append(models[name].transcribe(path).text)
+        seconds[name] += time.process_time() - start
+    rows = (
+        {
             "Setting": name,
-            "Word error": f"{error:.1%}",
-            "CPU time / real time": f"{(time.process_time() - start) / duration:.3f}",
+            "Word error": f"{word_error_rate(said, heard[name]):.1%}",
+            "Words unlike the first row's": f"{word_error_rate(heard[names[0]], heard[name]):.1%}",
+            "CPU time": f"{seconds[name] / seconds[names[0]]:.2f}",
         }
-
-    names = [name for name in variants if re.search(arguments.only, name)]
-    harness.print_table(f"{len(paths)} recordings, {duration:.0f} s", map(measure, names))
+        for name in names
+    )
+    harness.print_table(f"{len(paths)} recordings, {len(' '.join(said).split())} words", rows)
 
 
 def confidence(arguments):
@@ -189,7 +199,7 @@ def confidence(arguments):
 
 
 def hour(arguments):
-    """The test recordings over and over, as one file."""
+    """The test recordings over and over, as one file. Narrow beams keep the run short."""
     from patrec.audio import stream_audio
 
     path = harness.OUT / "speech-hour.wav"
@@ -197,7 +207,9 @@ def hour(arguments):
         while file.frames < 3600 * 16000:
             for clip, _ in test_rows():
                 file.write(soundfile.read(clip)[0])
-    stream = open_patrec(["cache_mb=16", *DECODERS["one pass, narrow"]]).stream()
+    stream = open_patrec(
+        ["cache_mb=16", "decoder.beam=11", "decoder.word_beam=6", "decoder.max_active=300"]
+    ).stream()
 
     def rows():
         n_words = 0
@@ -223,7 +235,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=PARTS)
     parser.add_argument("--shard", default="1/1", help="the part of the test set to run, as I/N")
-    parser.add_argument("--every", type=int, default=4, help="take every Nth test recording")
+    parser.add_argument("--every", type=int, default=8, help="take every Nth test recording")
     parser.add_argument("--only", default="", help="a pattern for the rows to run")
     parser.add_argument("--split", default="test", help="the clips for confidence")
     arguments = parser.parse_args()

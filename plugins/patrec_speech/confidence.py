@@ -5,6 +5,7 @@ A small grammar leaves a wrong word no rivals, so the posterior alone would call
 
 from collections.abc import Sequence
 
+import numpy as np
 from scipy.special import expit
 
 from patrec_speech.decoding import Span
@@ -20,6 +21,12 @@ def confidences(spans: Sequence[Span], frame_rate: float) -> list[float]:
     """For each span of one utterance, from 0 to 1."""
     total_fit = sum(span.fit * (span.stop - span.start) for span in spans)
     return [_confidence(span, total_fit / spans[-1].stop, frame_rate) for span in spans]
+
+
+def with_fits_of(spans: Sequence[Span], others: Sequence[Span]) -> list[Span]:
+    """The spans, with the fits that another path has over the same frames."""
+    fits = np.repeat([other.fit for other in others], [other.stop - other.start for other in others])
+    return [span._replace(fit=float(fits[span.start : span.stop].mean())) for span in spans]
 
 
 def _confidence(span: Span, utterance_fit: float, frame_rate: float) -> float:

@@ -128,12 +128,10 @@ class SpeechRecognizer(Recognizer):
         lexicon = read_dictionary(self.lexicon) if self.lexicon else Lexicon.from_spelling(sorted(words))
         if self.language is None:
             language = estimate_language(transcripts, self.order)
+        elif isinstance(self.language, LanguageModelStore):
+            language = self.language
         else:
-            language = (
-                self.language
-                if isinstance(self.language, LanguageModelStore)
-                else open_language(self.language)
-            )
+            language = open_language(self.language)
         frontend = clone(self.frontend).fit(recordings)
         acoustic, report = train_acoustic_model(
             recordings,
@@ -260,9 +258,8 @@ class SpeechRecognizer(Recognizer):
         adapts = self._transcriber().adaptation is not None
         groups: dict[object, dict[int, Recording]] = {}
         for number, speaker in enumerate(_speakers_of(recordings, speakers)):
-            groups.setdefault(speaker if adapts and speaker is not None else number, {})[number] = recordings[
-                number
-            ]
+            key = speaker if adapts and speaker is not None else number
+            groups.setdefault(key, {})[number] = recordings[number]
         batches: Iterable[Iterable[tuple[int, Transcript | InputError]]]
         if len(groups) > 1 and joblib.effective_n_jobs(None) > 1:
             batches = (done.replay() for done in map_inputs(self._transcribe_group, list(groups.values())))

@@ -16,6 +16,7 @@ _STRIDE = 5  # blocks from one decision to the next, and over which levels are s
 _SPEECH_BAND = (200.0, 3400.0)
 _LEAST_POWER = 2.0**-30  # one step of 16-bit sound
 _LEAST_RISE, _DEEPEST_FLOOR = 6.0, 55.0  # decibels from the quietest level to the loudest
+_BACKGROUND, _FADING = 30.0, 1.0  # decibels under the last utterance, and their growth a second
 _PAUSE_SHARE = 0.25  # of that range
 _MARGIN = 0.6  # seconds of quiet that are kept on each side of speech
 _IMPATIENCE = ((8.0, 0.8), (20.0, 0.3))  # after so many seconds of speech, so short a pause will do
@@ -40,6 +41,7 @@ class Segmenter:
         self._powers = np.empty(0)
         self._length, self._dropped = 0, 0
         self._name = "audio"
+        self._last_level, self._last_time = -np.inf, 0.0
         self._window = np.hanning(self._block)
         self._band = slice(*np.fft.rfftfreq(self._block, 1 / rate).searchsorted(_SPEECH_BAND))
 
@@ -77,6 +79,10 @@ class Segmenter:
         is_open = loud[-1] + 2 * margin >= len(self._powers)
         return self._segment(loud[0], self._length if is_open else (loud[-1] + margin) * self._block)
 
+    @property
+    def _measured(self) -> float:
+        return (self._dropped + len(self._powers) * self._block) / self._rate
+
     def _measure(self) -> None:
         blocks = self._samples[len(self._powers) * self._block : self._length // self._block * self._block]
         blocks = blocks.reshape(-1, self._block).astype(np.float64)
@@ -89,9 +95,14 @@ class Segmenter:
         return 10 * np.log10(np.convolve(self._powers, np.full(_STRIDE, 1 / _STRIDE), "valid"))
 
     def _loud_blocks(self) -> np.ndarray:
-        if len(self._powers) < 4 * _STRIDE:  # too short to tell steady sound from a trimmed word
+        if self._dropped and len(self._powers) < _STRIDE:
+            return np.empty(0, np.intp)
+        if not self._dropped and len(self._powers) < 4 * _STRIDE:  # too short to tell from a trimmed word
             return np.flatnonzero(self._powers > 10 * _LEAST_POWER)
         levels = self._levels()
+        # A breath or a click after speech would, decoded by itself, be scaled up into words.
+        if levels.max() < self._last_level - _BACKGROUND - _FADING * (self._measured - self._last_time):
+            return np.empty(0, np.intp)
         floor = max(levels.min(), levels.max() - _DEEPEST_FLOOR)
         rise = max(_LEAST_RISE, _PAUSE_SHARE * (levels.max() - floor))
         return np.flatnonzero(levels > floor + rise) + _STRIDE // 2
@@ -110,6 +121,7 @@ class Segmenter:
         else:
             return []
         segments = [self._segment(loud[0], cut * self._block)] if loud[0] < cut else []
+        self._last_level, self._last_time = self._levels().max(), self._measured
         self._drop(cut)
         return segments
 

@@ -10,7 +10,7 @@ from patrec.datasets import Utterance
 from patrec.errors import InputError, warn
 from patrec_speech.acoustic import AcousticModel, FeatureTransform
 from patrec_speech.acoustic.scoring import Scorer
-from patrec_speech.confidence import confidences
+from patrec_speech.confidence import confidences, with_fits_of
 from patrec_speech.decoding import Decoder, Network, Sentence, Sound, Span
 from patrec_speech.decoding.tree import FILLER
 from patrec_speech.segmentation import Segment, Segmenter
@@ -82,13 +82,7 @@ class Transcriber:
         frames = [self.frames_of(segment) for segment in segments]
         found = [self.decoder.decode(self.network, self.scorers.of(each)) for each in frames]
         if self.adaptation:
-            adapt, scorers = self.adaptation
-            heard = [n for n, paths in enumerate(found) if paths and paths[0].words]
-            if heard and (
-                transform := adapt([frames[n] for n in heard], [self._spell(found[n][0]) for n in heard])
-            ):
-                again = [self.decoder.decode(self.network, scorers.of(transform(each))) for each in frames]
-                found = [second or first for first, second in zip(found, again, strict=True)]
+            found = self._decode_again(frames, found, *self.adaptation)
         return [self._transcript(*pair) if pair[0] else None for pair in zip(found, segments, strict=True)]
 
     def frames_of(self, segment: Segment) -> Floats:
@@ -102,6 +96,21 @@ class Transcriber:
                 words.append(Word(self.network.vocabulary[span.word], start, end, confidence))
         return tuple(words)
 
+    def _decode_again(
+        self, frames: list[Floats], found: list[list[Sentence]], adapt: Adapt, scorers: Scorers
+    ) -> list[list[Sentence]]:
+        heard = [n for n, paths in enumerate(found) if paths and paths[0].words]
+        transform = adapt([frames[n] for n in heard], [self._spell(found[n][0]) for n in heard])
+        if transform is None:
+            return found
+        better = []
+        for own, first in zip(frames, found, strict=True):
+            second = self.decoder.decode(self.network, scorers.of(transform(own)))
+            if first and second:  # adapting to wrong words would make them seem to fit
+                second[0] = second[0]._replace(spans=with_fits_of(second[0].spans, first[0].spans))
+            better.append(second or first)
+        return better
+
     def _spell(self, path: Sentence) -> list[str]:
         return [self.network.vocabulary[word] for word in path.words]
 
@@ -109,9 +118,8 @@ class Transcriber:
         alternatives = [
             Alternative(" ".join(self._spell(path)), path.score - paths[0].score) for path in paths
         ]
-        return Transcript(
-            self.words_of(paths[0].spans, segment), tuple(alternatives) if len(paths) > 1 else ()
-        )
+        words = self.words_of(paths[0].spans, segment)
+        return Transcript(words, tuple(alternatives) if len(paths) > 1 else ())
 
     def _segments(self, recording: Recording) -> Iterator[Segment]:
         rate = self.frontend.analysis_rate

@@ -3,6 +3,7 @@ import dataclasses
 import itertools
 import pickle
 import tracemalloc
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -53,6 +54,24 @@ def test_sound_with_no_pause_is_cut_and_nothing_is_lost(chords, model):
 def test_silence_gives_empty_text_even_under_a_grammar(chords, level):
     model = chords.model(language=parse_jsgf("public <s> = ab;"))
     assert model.transcribe(Audio(np.random.default_rng(0).normal(0, level, 40_000), 8000)).text == ""
+
+
+@pytest.mark.parametrize("n_spaces", [3, 20])
+def test_a_faint_sound_or_a_scrap_of_quiet_after_speech_is_no_utterance(chords, n_spaces):
+    model = chords.model(language=parse_jsgf("public <s> = ab;"))
+    samples = chords.say(" ab" + " " * n_spaces).samples.copy()
+    if n_spaces > 3:
+        samples[4000:-8000] *= 0.2  # which leaves the plain noise at the end 14 dB above it
+    stream = model.stream(pause=0.3)
+    with warnings.catch_warnings(action="error"):
+        assert [final.text for final in stream.push((samples, 8000)) + stream.finish()] == ["ab"]
+
+
+def test_adapting_to_wrong_words_does_not_make_them_sure(chords):
+    model = patrec.load(Path(__file__).parent / "stored" / "trained.patrec")
+    model.set_params(language=parse_jsgf("public <s> = ab+;"))
+    right, wrong = model.transcribe_all([chords.say(" ab" * 8 + " "), chords.say(" cb" * 8 + " ")])
+    assert wrong.confidence < 0.3 < 0.7 < right.confidence
 
 
 def test_other_sounds_against_a_grammar_get_a_low_confidence(chords):
