@@ -1,4 +1,7 @@
 from .alignment.result import Alignment
+from .audit.page import write_audit_report
+from .audit.ranking import audit_transcripts
+from .audit.suspect import Suspect
 from .decoding.decoders import AStarDecoder, OnePassDecoder
 from .hmm.trainers import BaumWelchTrainer, HmmTrainer, ViterbiTrainer
 from .hmm.trimmed import TrimmedTrainer
@@ -26,13 +29,16 @@ __all__ = [
     "SpeechRecognizer",
     "SpeechStream",
     "SphinxFrontend",
+    "Suspect",
     "Transcript",
     "TrimmedTrainer",
     "ViterbiTrainer",
     "WordMFCC",
     "WordRecognizer",
+    "audit_transcripts",
     "format_ctm",
     "format_srt",
     "import_sphinx",
     "parse_jsgf",
+    "write_audit_report",
 ]

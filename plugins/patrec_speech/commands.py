@@ -1,4 +1,4 @@
-"""`patrec speech`: import a model, transcribe, listen and align."""
+"""`patrec speech`: import a model, transcribe, listen, align and audit."""
 
 import json
 import sys
@@ -17,6 +17,7 @@ from patrec.errors import ConfigError, InputError, skip_input
 from patrec.files import atomic_write, check_output
 from patrec.progress import track
 from patrec_speech.alignment.command import align_command
+from patrec_speech.audit.command import audit_command
 from patrec_speech.output import format_ctm, format_srt
 from patrec_speech.transcript import Transcript
 
@@ -134,6 +135,7 @@ def listen(
 
 
 app.command("align")(align_command)
+app.command("audit")(audit_command)
 
 
 def _open(model: Path, overrides: list[str] | None, rate: int | None) -> "SpeechRecognizer":

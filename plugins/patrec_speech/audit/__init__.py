@@ -1,0 +1,1 @@
+"""Finding the transcripts that do not say what their recordings do."""

@@ -1,0 +1,71 @@
+"""From the frames' misfit to the worst span of an utterance, and the word to blame."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from patrec.arrays import Floats, Integers
+from patrec_speech.alignment.graph import PAUSE
+from patrec_speech.audit.comparison import Comparison
+from patrec_speech.audit.suspect import Kind
+
+# Nats a frame that a right transcript may lose: about a standard deviation more than it does on average.
+_ALLOWANCE = 6.0
+# People often swallow one phone, and seldom several, so a phone's evidence grows slowly beyond this.
+_PHONE_EVIDENCE = 40.0
+_UNKNOWN_WORD = -1.0
+# Nats a frame by which noise is less likely than the utterance's speech: from where, and up to where.
+_NOISE_RANGE, _NOISE_WEIGHT = (12.0, 30.0), 0.6
+_FEWEST_WORDS = 4
+
+
+class Finding(NamedTuple):
+    kind: Kind
+    score: float
+    index: int
+    """Of the word."""
+    start: int
+    stop: int
+    """Frames."""
+
+
+def heaviest_span(values: Floats) -> tuple[float, int, int]:
+    """The greatest sum of one or more consecutive values, with its start and its stop."""
+    totals = np.append(0.0, np.cumsum(values, dtype=np.float64))
+    stop = int(np.argmax(totals[1:] - np.minimum.accumulate(totals[:-1]))) + 1
+    start = int(np.argmin(totals[:stop]))
+    return float(totals[stop] - totals[start]), start, stop
+
+
+def worst_place(comparison: Comparison) -> Finding:
+    words, evidence = comparison.words, _evidence(comparison)
+    score, start, stop = heaviest_span(evidence)
+
+    drop = np.median(comparison.likelihood[words != PAUSE]) - comparison.likelihood
+    noise, first, last = heaviest_span(_NOISE_WEIGHT * (np.minimum(drop, _NOISE_RANGE[1]) - _NOISE_RANGE[0]))
+    if noise > max(score, 0):
+        return Finding("noise", noise, _nearest_word(words, first, last), first, last)
+
+    inside = words[start:stop]
+    present = np.unique(inside[inside != PAUSE])
+    shares = np.bincount(inside - PAUSE, evidence[start:stop])[present - PAUSE]
+    index = int(present[shares.argmax()]) if len(present) else _nearest_word(words, start, stop)
+    if len(present) >= max(_FEWEST_WORDS, (words.max() + 1) / 2):
+        return Finding("transcript", score, index, start, stop)
+    if shares.sum() < score / 3:
+        return Finding("gap", score, index, start, stop)
+    own = np.flatnonzero(words == index)
+    return Finding("word", max(score, 0.0), index, int(own[0]), int(own[-1]) + 1)
+
+
+def _evidence(comparison: Comparison) -> Floats:
+    """(T,) above zero where a frame speaks against the transcript."""
+    excess = np.nan_to_num(comparison.misfit - _ALLOWANCE, nan=_UNKNOWN_WORD)
+    phones = np.append(0, np.cumsum(np.diff(comparison.phones) != 0))
+    damping = np.sqrt(_PHONE_EVIDENCE / np.maximum(np.bincount(phones, excess), _PHONE_EVIDENCE))
+    return np.where(comparison.words == PAUSE, excess, excess * damping[phones])
+
+
+def _nearest_word(words: Integers, start: int, stop: int) -> int:
+    spoken = np.flatnonzero(words != PAUSE)
+    return int(words[spoken[np.argmin(np.abs(spoken - (start + stop - 1) / 2))]])
