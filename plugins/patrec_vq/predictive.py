@@ -56,7 +56,7 @@ class PredictiveQuantizer(Component):
         self.quantizer_ = clone(self.quantizer)
         for number in track(range(self.n_rounds), "Prediction"):
             before = np.roll(decoded, 1, axis=0)
-            self.forecast_ = _regress(before, targets)
+            self.forecast_ = _regress(before, targets, level)
             forecasts = before @ self.forecast_
             if number == 0:
                 self.quantizer_.fit(targets - forecasts)
@@ -117,9 +117,12 @@ class PredictiveDecoder:
         return multiply_rows(vectors, self._model.axes_.T) + self._model.mean_
 
 
-def _regress(inputs: Floats, targets: Floats) -> Floats:
-    """The least-squares map, shrunk if need be so that it forgets."""
-    gram = (inputs.T @ inputs).astype(np.float64) + 1e-4 * len(inputs) * np.eye(inputs.shape[1])
+def _regress(inputs: Floats, targets: Floats, noise: float) -> Floats:
+    """The least-squares map for inputs that may be off by `noise`, shrunk if need be so that it forgets.
+
+    Plain least squares would magnify a wrong state, as after a loss or at the start of a run.
+    """
+    gram = (inputs.T @ inputs).astype(np.float64) + (noise**2 + 1e-4) * len(inputs) * np.eye(inputs.shape[1])
     forecast = np.linalg.solve(gram, inputs.T @ targets)
     memory = np.abs(np.linalg.eigvals(forecast)).max()
     return np.ascontiguousarray(forecast * _MAX_MEMORY / max(memory, _MAX_MEMORY), np.float32)

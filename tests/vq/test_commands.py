@@ -9,21 +9,15 @@ import soundfile
 
 import patrec
 from patrec.audio import read_audio, to_int16, write_audio
-from patrec.cli import main
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys, voice):
+def run(tmp_path, monkeypatch, patrec_command, voice):
     """Runs patrec in a folder that holds `声 1.wav`, and returns its status, output and errors."""
     monkeypatch.chdir(tmp_path)
     write_audio("声 1.wav", voice.resample(44100))
 
-    def run(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main(list(map(str, arguments)))
-        return stop.value.code, *capsys.readouterr()
-
-    return run
+    return patrec_command
 
 
 @pytest.mark.parametrize("name", ["out.wav", "out.flac"])

@@ -56,7 +56,7 @@ def vary(samples: Floats, rng: np.random.Generator) -> Floats:
     log_gains = rng.normal(0, 0.3 / ripples) @ np.cos(np.outer(ripples, np.pi * _FILTER_HZ / _FILTER_HZ[-1]))
     if rng.random() < 0.1:  # a telephone
         log_gains -= np.interp(_FILTER_HZ, [0, 300, 3400, 4000], [3, 0, 0, 3])
-    taps = np.fft.fftshift(np.fft.irfft(np.exp(log_gains + rng.normal(-0.2, 0.7))))
+    taps = np.fft.fftshift(np.fft.irfft(np.exp(log_gains + rng.normal(-0.3, 0.9))))
     silence = RATE // 4 if rng.random() < 0.2 else 0
     return np.pad(np.convolve(samples, taps.astype(np.float32)), (0, silence))
 

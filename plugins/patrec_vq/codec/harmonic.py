@@ -42,8 +42,9 @@ class SpeechCodec(Codec):
     """How the spectrum is described: by the levels of 32 bands, or by 14 line spectral frequencies."""
     postfilter: Annotated[float, Field(ge=0, le=1)] = 0.2
     """How much the decoder sharpens formants. More sounds crisper, and strays further from the input."""
-    n_survivors: Annotated[int, Field(ge=1, le=1024)] = 8
-    """Paths that the encoder keeps from stage to stage. More is slower and slightly better."""
+    n_survivors: Annotated[int, Field(ge=1, le=1024)] | None = None
+    """Paths that the encoder keeps from stage to stage. More is slower and slightly better. If unset, 8 at
+    1,200 bit/s and 4 at 2,400, which take about the same time."""
     trainer: CodebookTrainer = field(default_factory=lambda: KMeansTrainer(max_iterations=6))
     """Designs each codebook."""
     search: SearchStrategy = field(default_factory=BlockedSearch)
@@ -102,7 +103,7 @@ class SpeechCodec(Codec):
     def _quantizer(self, bits: list[int], n_refinements: int) -> VectorQuantizer:
         return VectorQuantizer(
             n_codes=tuple(1 << width for width in bits),
-            n_survivors=self.n_survivors,
+            n_survivors=self.n_survivors or min(8, max(2, 36 // len(bits))),
             n_refinements=n_refinements,
             trainer=self.trainer,
             search=self.search,

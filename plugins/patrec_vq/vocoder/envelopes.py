@@ -17,8 +17,8 @@ from patrec_vq.vocoder.analysis import BIN_HZ, FFT_SIZE
 from patrec_vq.vocoder.lsf import lsf_to_predictor, predictor_to_lsf, stabilize
 
 N_BANDS = 32
-SILENCE = 1e-9
-"""The power of a noise one step of 16 bits high. Nothing fainter is described."""
+SILENCE = 1e-10
+"""About the power of the rounding noise of 16 bits. Nothing fainter is described."""
 
 _LSF_ORDER, _LSF_GAP, _LSF_SCALE, _GAIN_SCALE = 14, 0.012, 28.0, 5.0
 
