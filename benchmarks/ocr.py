@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache, partial
 from pathlib import Path
 
@@ -49,7 +50,7 @@ def language_model() -> Path:
 
 
 def read(name: str, samples: list[Sample], language: Path | None = None) -> list[str]:
-    return model(name).set_params(language_model=language).predict([sample.path for sample in samples])
+    return model(name).set_params(language=language).predict([sample.path for sample in samples])
 
 
 def percent(samples: list[Sample], texts: list[str]) -> str:
@@ -121,7 +122,7 @@ def rapid(python: str) -> None:
 def confidence() -> None:
     wrong, confidences = [], []
     for sample in (sample for samples in page_sets().values() for sample in samples):
-        characters = next(model("standard").set_params(language_model=None).read(sample.path)).characters
+        characters = next(model("standard").set_params(language=None).read(sample.path)).characters
         truth = "".join(fold_width(sample.truth).split())
         edits = Levenshtein.editops(list(truth), [character.text for character in characters])
         wrong += np.isin(
@@ -151,7 +152,7 @@ def speed() -> None:
             "patrec": partial(read, "standard", samples),
             "level 2, trigram": partial(read, "level2", samples, language_model()),
         }
-        seconds = harness.race(readers, rounds=3) | {"Tesseract": tesseract(samples)[1]}
+        seconds = harness.race(readers, rounds=2) | {"Tesseract": tesseract(samples)[1]}
         row = {name: f"{value / thousands:.2f}" for name, value in seconds.items()}
         rows.append({"Pages": title, **row, "Ratio": f"{seconds['Tesseract'] / seconds['patrec']:.1f}"})
     harness.print_table("CPU seconds for 1,000 characters, from file to text", rows)
@@ -185,8 +186,13 @@ def training() -> None:
 
 
 def memory() -> None:
-    """Run the part `training` first, and this one in a process of its own: a child inherits a peak."""
-    pages = {"512 characters": synthetic_pages("prose", False, (32,))[0], "A4, 600 dpi, colour": a4_page()}
+    """Run the part `training` first."""
+    # A child inherits its parent's peak of memory, so the pages are made in another process.
+    with ProcessPoolExecutor(1) as pool:
+        pages = {
+            "512 characters": pool.submit(synthetic_pages, "prose", False, (32,)).result()[0],
+            "A4, 600 dpi, colour": pool.submit(a4_page).result(),
+        }
     rows = [
         {"Page": name} | command("predict", FOLDER / "standard.patrec", page.path)
         for name, page in pages.items()

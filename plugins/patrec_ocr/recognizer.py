@@ -66,7 +66,7 @@ class PageRecognizer(Recognizer):
     """The direction of writing; "auto" decides block by block."""
     allowed: str | None = None
     """Answer with these characters only."""
-    language_model: LanguageModelStore | Path | None = None
+    language: LanguageModelStore | Path | None = None
     """A model whose tokens are characters, or its file. Without one, only the neighbours' scripts count."""
     language_weight: Annotated[float, Field(ge=0, le=1)] = 0.8
     """The language model's share of the say about context; the scripts have the rest."""
@@ -75,7 +75,7 @@ class PageRecognizer(Recognizer):
     n_jobs: Jobs = None
     """Threads for training: one if unset, and -1 for one a core. Results do not depend on it."""
 
-    runtime_settings: ClassVar = ("direction", "allowed", "language_model", "language_weight")
+    runtime_settings: ClassVar = ("direction", "allowed", "language", "language_weight")
 
     texts_: list[str] = learned()
     """Each category's text. A character has a category for each pose that it takes."""
@@ -227,11 +227,11 @@ class PageRecognizer(Recognizer):
         return distinct_characters(charset_characters(self.charset) + self.characters + listed)
 
     def _language_store(self) -> LanguageModelStore | None:
-        if self.language_model is None or isinstance(self.language_model, LanguageModelStore):
-            return self.language_model
+        if self.language is None or isinstance(self.language, LanguageModelStore):
+            return self.language
         opened = getattr(self, "_opened", None)
-        if opened is None or opened[0] != self.language_model:
-            opened = self._opened = (self.language_model, open_language_model(self.language_model))
+        if opened is None or opened[0] != self.language:
+            opened = self._opened = (self.language, open_language_model(self.language))
         return opened[1]
 
     def _usable(self, vertical: bool, allowed: str | None) -> Booleans:

@@ -63,6 +63,15 @@ def test_digits_can_be_allowed_on_the_command_line(patrec, model_file, fonts, tm
         )
 
 
+def test_a_language_model_from_a_file(patrec, model_file, fonts, lines, tmp_path):
+    text, store, picture = tmp_path / "text.txt", tmp_path / "c.ngram", tmp_path / "page.png"
+    text.write_text("\n".join(["日本のカを言う"] * 20 + lines), "utf-8")
+    patrec("ngram", "build", text, "-o", store, "--order", 3, "--unit", "character")
+    typeset(["日本の力を言う"], fonts[0], 32).save(picture)
+    assert patrec("predict", model_file, picture).out == "日本の力を言う\n"
+    assert patrec("predict", model_file, picture, "--set", f"language={store}").out == "日本のカを言う\n"
+
+
 def test_evaluate_counts_edits(patrec, model_file, page, text, tmp_path):
     page.save(tmp_path / "page.png")
     (tmp_path / "page.txt").write_text(text.replace("川", "山").replace("八", ""), "utf-16")

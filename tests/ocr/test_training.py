@@ -170,7 +170,7 @@ def test_limiting_the_answer(model, fonts):
 def test_a_language_model_settles_lookalikes(model, fonts, lines, sentence):
     with pytest.warns(PatrecWarning):
         store = estimate_language_model([list(line) for line in [sentence] * 20 + lines], 3)
-    reader = copy.copy(model).set_params(language_model=store)
+    reader = copy.copy(model).set_params(language=store)
     pictures = [typeset([f"日本の{character}を言う"], fonts[0], 32) for character in "力カ"]
     assert reader.predict(pictures) == [sentence] * 2
 
