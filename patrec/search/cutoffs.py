@@ -8,12 +8,14 @@ from pydantic import Field
 from patrec.arrays import Array, Floats, Integers, expect_array
 from patrec.components import component, learned
 from patrec.interfaces import CutOff, Limits, ScoreSource
-from patrec.search.bounds.tabled import half_quantiles
+from patrec.kernels import kernel
+from patrec.search.bounds.tabled import dimension_cost, half_quantiles
 from patrec.search.clustering import Clusters, cluster_items
 from patrec.search.exhaustive import ExhaustiveSearch
 from patrec.search.samples import typical_inputs
-from patrec.search.sources import GaussianSource
+from patrec.search.sources import GaussianSource, fused_items
 from patrec.search.strategy import table_rows
+from patrec.search.terms import Items
 
 _BEAM_INPUTS = 300
 
@@ -118,8 +120,27 @@ class DimensionBeam(CutOff):
 def _lags(source: ScoreSource, X: Array) -> Floats:
     """(n, K) how far each input's winner is behind the leader after k dimensions."""
     rows, winners = np.arange(len(X)), source.scores(X).argmax(axis=1)
+    if items := fused_items(source):
+        return _point_lags(items, X.astype(np.float64), winners)
     partial, lags = np.tile(source.constants(), (len(X), 1)).astype(np.float64), np.zeros(X.shape)
     for k in range(1, source.n_dimensions):
         partial += source.partial_scores(X, k - 1, k)
         lags[:, k] = partial.max(axis=1) - partial[rows, winners]
+    return lags
+
+
+@kernel
+def _point_lags(items: Items, X: Floats, winners: Integers) -> Floats:
+    lags, least = np.zeros(X.shape), np.empty(X.shape[1])
+    for row in range(len(X)):
+        least.fill(np.inf)
+        for item in range(len(items.centers)):
+            cost = 0.0
+            for k in range(X.shape[1]):
+                least[k] = min(least[k], cost)
+                cost += dimension_cost(items, item, k, X[row, k])
+        cost = 0.0
+        for k in range(X.shape[1]):
+            lags[row, k] = cost - least[k]
+            cost += dimension_cost(items, winners[row], k, X[row, k])
     return lags

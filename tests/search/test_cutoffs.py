@@ -34,6 +34,14 @@ def test_the_beam_of_gaussians_spans_two_quantiles():
     np.testing.assert_allclose(widths, 0.5 * (chi2.ppf(0.95, left) - chi2.ppf(0.05, left)))
 
 
+def test_the_learned_beam_is_the_same_by_kernel_and_by_numpy(problems):
+    problem = problems.random("euclidean", items=80)
+    strangers = type("Strangers", (EuclideanSource,), {})().fit(problem.centers)
+    fused, plain = (DimensionBeam().fit(source, problem.inputs) for source in (problem.source(), strangers))
+    np.testing.assert_allclose(fused.widths_, plain.widths_, atol=1e-9)
+    assert fused.widths_[1:].min() > 0
+
+
 @pytest.mark.parametrize("cutoff", [AbsoluteFloor(), LearnedFloors(), DimensionBeam()])
 @pytest.mark.parametrize("typical", [True, False])
 def test_a_cut_off_saves_work_and_keeps_most_winners(problems, kind, cutoff, typical):

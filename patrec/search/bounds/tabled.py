@@ -116,14 +116,19 @@ def _best_tails(source: ScoreSource, X: Array) -> Floats:
     return best
 
 
+@kernel(inline=True, allocates=False)
+def dimension_cost(items: Items, item: int, k: int, value: float) -> float:
+    gap = abs(value - items.centers[item, k])
+    if items.term == ABSOLUTE:
+        return gap
+    return gap * gap * (items.weights[item, k] if items.term == WEIGHTED else 1.0)
+
+
 @kernel(allocates=False)
 def _raise_tails(items: Items, X: Floats, best: Floats) -> None:
     for item in range(len(best)):
         for row in range(len(X)):
             tail = 0.0
             for k in range(X.shape[1] - 1, -1, -1):
-                gap = abs(X[row, k] - items.centers[item, k])
-                if items.term != ABSOLUTE:
-                    gap *= gap * items.weights[item, k] if items.term == WEIGHTED else gap
-                tail -= gap
+                tail -= dimension_cost(items, item, k, X[row, k])
                 best[item, k] = max(best[item, k], tail)
