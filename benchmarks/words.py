@@ -10,6 +10,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +24,14 @@ from patrec.audio import read_audio
 from patrec.datasets import list_audio, read_utterances
 from patrec_speech import BaumWelchTrainer, ViterbiTrainer, WordMFCC, WordRecognizer
 from patrec_speech.words.matching import Signs
+
+# Ten rounds at full size, like the peer, after the two in which the mixtures grow.
+FIXED_SIZE = {
+    "states": 8,
+    "trainer": BaumWelchTrainer(
+        max_components=4, frames_per_component=1, split_every=1, max_iterations=10, tolerance=0
+    ),
+}
 
 
 class Clips(NamedTuple):
@@ -169,7 +178,7 @@ def scoring() -> None:
         "New speakers": [(a.pick(a.every(2)), b.pick(b.every(2))) for a, b in _speakers_left_out(clips)],
     }
     variants = [{"scoring": "mixture"}, {"scoring": "best"}] + [
-        {"scoring": "pooled", "pooled_best": n} for n in (4, 16, 64)
+        {"scoring": "pooled", "pool_size": n} for n in (4, 16, 64)
     ]
     rows = []
     for trainer, choices in ((BaumWelchTrainer(), variants), (ViterbiTrainer(), variants[:1])):
@@ -277,13 +286,9 @@ def _calibration_tasks() -> Iterator[tuple[Clips, Clips, list[str], int]]:
 
 def speed() -> None:
     train, test = fsdd_features("train"), fsdd_features("test")
-    # Ten rounds at full size, like the peer, after the two in which the mixtures grow.
-    same = BaumWelchTrainer(
-        max_components=4, frames_per_component=1, split_every=1, max_iterations=10, tolerance=0
-    )
     models = {}
     runs = {
-        "patrec, 8 states of 4 Gaussians": lambda: fit(train, states=8, trainer=same),
+        "patrec, 8 states of 4 Gaussians": lambda: fit(train, **FIXED_SIZE),
         "patrec, the preset": lambda: fit(train),
         "hmmlearn GMMHMM, 8 states of 4 Gaussians": lambda: PeerWords().fit(train),
     }
@@ -308,19 +313,22 @@ def speed() -> None:
 def growth() -> None:
     train = fsdd_features("train")
     tenth = train.pick(train.every(10))
-    tenfold = Clips(train.features * 10, np.tile(train.labels, 10), np.tile(train.speakers, 10))
     fit(tenth)
     rows = []
-    for clips in (tenth, train, tenfold):
+    for (name, settings), clips in product(
+        {"Fixed size": FIXED_SIZE, "The preset": {}}.items(), (tenth, train)
+    ):
         start = time.process_time()
-        model = fit(clips)
+        model = fit(clips, **settings)
         seconds = time.process_time() - start
+        brief = clone(model.trainer).set_params(split_every=1, max_iterations=1)
         tracemalloc.start()
-        fit(clips, trainer=BaumWelchTrainer(split_every=1, max_iterations=1))
+        fit(clips, **settings | {"trainer": brief})
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         rows.append(
             {
+                "Model": name,
                 "Clips": f"{len(clips.labels):,}",
                 "Gaussians": f"{model.hmm_.mixtures.n_components:,}",
                 "Rounds": model.report_.iterations,

@@ -1,7 +1,7 @@
 """Forced alignment: the best path through a transcript's graph."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 from math import inf
@@ -76,6 +76,8 @@ def align(
         )
 
     units, scores = path
+    if model.transform:
+        units = widen_pauses(units, graph.words[units] == PAUSE, model.transform.context - 1)
     times = np.minimum(offset + np.arange(len(frames) + 1) * frame_period, duration).round(6).tolist()
     aligned = _read_words(
         graph, units, scores, times, [token.written for token in tokens], model.phones, set(unknown)
@@ -147,6 +149,25 @@ def _best_path(
     return None
 
 
+def widen_pauses(units: Integers, is_pause: Booleans, n_frames: int) -> Integers:
+    """Give each pause `n_frames` of the phones beside it, but always less than half of one.
+
+    Spliced features hear a word before it starts and after it ends, so a model learns it too long.
+    """
+    widened = units.copy()
+    for start, stop in _runs(units):
+        taken = max(0, min(n_frames, (stop - start - 1) // 2))
+        if start > 0 and is_pause[start - 1]:
+            widened[start : start + taken] = units[start - 1]
+        if stop < len(units) and is_pause[stop]:
+            widened[stop - taken : stop] = units[stop]
+    return widened
+
+
+def _runs(units: Integers) -> Iterable[tuple[int, int]]:
+    return pairwise([0, *(np.flatnonzero(np.diff(units)) + 1).tolist(), len(units)])
+
+
 def _read_words(
     graph: TranscriptGraph,
     units: Integers,
@@ -156,9 +177,8 @@ def _read_words(
     phone_names: Sequence[str],
     unknown: set[int],
 ) -> tuple[AlignedWord, ...]:
-    runs = pairwise([0, *(np.flatnonzero(np.diff(units)) + 1).tolist(), len(units)])
     words = []
-    for place, group in groupby(runs, lambda run: int(graph.words[units[run[0]]])):
+    for place, group in groupby(_runs(units), lambda run: int(graph.words[units[run[0]]])):
         if place == PAUSE:
             continue
         own = list(group)

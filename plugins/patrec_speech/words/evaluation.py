@@ -5,15 +5,12 @@ from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
 from patrec import Evaluation
+from patrec.plots import draw_confusions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# A picture of more words than this could not be read, so it shows those with the most mistakes.
-_MOST_WORDS_DRAWN = 30
 _WORST_CASES = 20
 
 
@@ -56,16 +53,4 @@ def _tally_by(column: str, keyed: Iterable[tuple[str, Outcome]]) -> list[dict[st
 
 
 def _draw_confusions(pairs: Counter[tuple[str, str]], figure: "Figure") -> None:
-    mistakes: Counter[str] = Counter()
-    for (said, heard), count in pairs.items():
-        mistakes.update({said: count * (said != heard), heard: count * (said != heard)})
-    words = sorted(word for word, _ in mistakes.most_common(_MOST_WORDS_DRAWN))
-    counts = np.array([[pairs[said, heard] for heard in words] for said in words])
-    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    axes = figure.add_subplot(xlabel="heard", ylabel="said", title="Confusions")
-    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
-    axes.set_xticks(range(len(words)), words, rotation=45, ha="right", parse_math=False)
-    axes.set_yticks(range(len(words)), words, parse_math=False)
-    for row, column in np.argwhere(counts):
-        color = "white" if shares[row, column] > 0.5 else "black"
-        axes.text(column, row, str(counts[row, column]), ha="center", va="center", color=color, size="small")
+    draw_confusions(pairs, figure.add_subplot())

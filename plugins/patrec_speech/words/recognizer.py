@@ -82,7 +82,7 @@ class WordRecognizer(ClassifierMixin, Recognizer):
     """A state's score: the sum over its `mixture`, its `best` Gaussian, or the value that one `pooled`
     search over all Gaussians leaves it."""
 
-    pooled_best: Annotated[int, Field(ge=1)] = 16
+    pool_size: Annotated[int, Field(ge=1)] = 16
     """How many Gaussians a pooled search scores exactly in each frame."""
 
     frontend: Frontend | None = field(default_factory=WordMFCC)
@@ -97,7 +97,7 @@ class WordRecognizer(ClassifierMixin, Recognizer):
     trainer: HmmTrainer = field(default_factory=BaumWelchTrainer)
     """Trains the words, and sets the sizes of their mixtures."""
 
-    runtime_settings = ("scoring", "pooled_best", "source", "search")
+    runtime_settings = ("scoring", "pool_size", "source", "search")
 
     classes_: Array = learned()
     frontend_: Frontend | None = learned()
@@ -254,7 +254,7 @@ class WordRecognizer(ClassifierMixin, Recognizer):
             self.source,
             self.search,
             scoring=self.scoring,
-            n_best=self.pooled_best,
+            n_best=self.pool_size,
             sample=self.sample_,
         )
 

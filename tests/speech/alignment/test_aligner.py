@@ -32,6 +32,12 @@ def test_words_keep_their_spelling_and_get_their_times(model, chords):
     assert -4 < np.median(scores) <= max(scores) <= 0
 
 
+def test_pauses_take_back_the_frames_that_splicing_gave_to_words():
+    units = np.repeat([0, 1, 2, 3, 4, 5], [3, 9, 4, 3, 3, 3])
+    widened = aligner.widen_pauses(units, np.isin(units, [0, 3, 5]), 3)
+    assert np.bincount(widened).tolist() == [6, 6, 3, 5, 1, 4]
+
+
 def test_a_wrong_word_scores_worst(model, chords):
     words = model.align(chords.say(" ab cab bc ab ba cab "), "ab cab ba ab ba cab").words
     assert np.argmin([word.score for word in words]) == 2

@@ -163,7 +163,7 @@ class NothingLeft(BoundEstimator):
         {"scoring": "pooled"},
         {"search": ExhaustiveSearch()},
         {"source": LaplaceSource()},
-        {"scoring": "pooled", "pooled_best": 4, "search": BestFirstSearch(bound=NothingLeft())},
+        {"scoring": "pooled", "pool_size": 4, "search": BestFirstSearch(bound=NothingLeft())},
     ],
     ids=str,
 )
