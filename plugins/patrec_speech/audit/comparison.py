@@ -36,7 +36,7 @@ class Comparison(NamedTuple):
     words: Integers
     """The number of the word on the path, or `PAUSE`."""
     phones: Integers
-    """A number that changes where a phone does."""
+    """A number that rises where a phone begins."""
     misfit: Floats
     """Nats by which all states together explain the frame better than the path's; NaN in an unknown word."""
     likelihood: Floats

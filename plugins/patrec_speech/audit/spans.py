@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patrec.arrays import Floats, Integers
+from patrec.arrays import Booleans, Floats, Integers
 from patrec_speech.alignment.graph import PAUSE
 from patrec_speech.audit.comparison import Comparison
 from patrec_speech.audit.suspect import Kind
 
 # Nats a frame that a right transcript may lose: about a standard deviation more than it does on average.
-_ALLOWANCE = 6.0
+_ALLOWANCE = 7.0
+# A phone that is far longer than the utterance's usual one may be covering other sound: from what log
+# of that ratio, and at how many nats a frame for each unit of it.
+_STRETCH, _STRETCH_WEIGHT = 0.8, 6.0
 # People often swallow one phone, and seldom several, so a phone's evidence grows slowly beyond this.
 _PHONE_EVIDENCE = 40.0
 _UNKNOWN_WORD = -1.0
@@ -60,10 +63,18 @@ def worst_place(comparison: Comparison) -> Finding:
 
 def _evidence(comparison: Comparison) -> Floats:
     """(T,) above zero where a frame speaks against the transcript."""
-    excess = np.nan_to_num(comparison.misfit - _ALLOWANCE, nan=_UNKNOWN_WORD)
-    phones = np.append(0, np.cumsum(np.diff(comparison.phones) != 0))
+    _, starts, lengths = np.unique(comparison.phones, return_index=True, return_counts=True)
+    phones = np.arange(len(starts)).repeat(lengths)
+    stretch = _stretch(lengths, comparison.words[starts] != PAUSE)[phones]
+    excess = np.nan_to_num(comparison.misfit + _STRETCH_WEIGHT * stretch - _ALLOWANCE, nan=_UNKNOWN_WORD)
     damping = np.sqrt(_PHONE_EVIDENCE / np.maximum(np.bincount(phones, excess), _PHONE_EVIDENCE))
     return np.where(comparison.words == PAUSE, excess, excess * damping[phones])
+
+
+def _stretch(lengths: Integers, is_spoken: Booleans) -> Floats:
+    """By how much each phone is too long. One beside a pause may be drawn out at will."""
+    logs, padded = np.log(lengths), np.pad(is_spoken, 1)
+    return np.maximum(logs - logs[is_spoken].mean() - _STRETCH, 0) * (padded[:-2] & is_spoken & padded[2:])
 
 
 def _nearest_word(words: Integers, start: int, stop: int) -> int:

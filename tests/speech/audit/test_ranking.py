@@ -13,7 +13,7 @@ from patrec.errors import ConfigError, InputError, PatrecWarning, SkippedInputWa
 from patrec.parallel import workers
 from patrec_speech import SpeechRecognizer, WordRecognizer, audit_transcripts
 from patrec_speech.audit import auditor, comparison
-from patrec_speech.audit.spans import heaviest_span
+from patrec_speech.audit.spans import heaviest_span, worst_place
 from patrec_speech.hmm import Mixtures
 
 SAID, TEXT = " ab ba cac ab ", "ab ba cac ab"
@@ -34,6 +34,14 @@ def test_the_heaviest_span_against_brute_force(values):
     assert start < stop
     assert total == sum(values[start:stop])
     assert total == max(sum(values[a:b]) for b in range(len(values) + 1) for a in range(b))
+
+
+@pytest.mark.parametrize(("last_word", "is_suspect"), [(2, True), (-1, False)])
+def test_a_drawn_out_phone_counts_unless_a_pause_follows(last_word, is_suspect):
+    lengths = [5] * 8 + [60, 5]
+    words, phones = np.repeat([0] * 8 + [1, last_word], lengths), np.repeat(np.arange(10), lengths)
+    finding = worst_place(comparison.Comparison(words, phones, np.full(105, 4.0), np.zeros(105)))
+    assert (finding.score > 0 and finding.index == 1) == is_suspect
 
 
 def test_a_merged_mixture_has_the_moments_of_its_samples():
