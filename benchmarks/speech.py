@@ -130,11 +130,14 @@ def peer(arguments):
 
 def cache(arguments):
     """After `peer`, whose words it compares with."""
-    usual, paths = json.loads(RESULTS.read_text())["patrec"], [path for path, _ in test_rows()]
+    from patrec_speech.evaluation import word_error_rate
+
+    usual, (paths, said) = json.loads(RESULTS.read_text())["patrec"], zip(*test_rows(), strict=True)
     found = run_alone(["cache_mb=16"], paths)
     row = {
         "Recordings": len(paths),
         "With the same words": sum(found[path]["text"] == usual[path]["text"] for path in paths),
+        "Word error": f"{word_error_rate(said, [found[path]['text'] for path in paths]):.1%}",
         "Peak MiB after start-up": f"{found['start']['peak']:.0f}",
         "Peak MiB at the end": f"{found[paths[-1]]['peak']:.0f}",
     }
