@@ -4,6 +4,8 @@ from typing import Any
 
 from patrec import hookimpl
 
+PATREC_INTERFACE = 1
+
 
 @hookimpl
 def patrec_components() -> dict[str, str]:

@@ -11,7 +11,7 @@ import patrec
 from patrec.errors import InputError
 from patrec.search import BlockedSearch, ExhaustiveSearch
 from patrec_vq import Codebook, KMeansTrainer, LBGTrainer, VectorQuantizer
-from patrec_vq.predictive import PredictiveDecoder, PredictiveEncoder, PredictiveQuantizer
+from patrec_vq.predictive import PredictiveDecoder, PredictiveEncoder, PredictiveQuantizer, _regress
 from patrec_vq.seeding import kmeans_plus_plus
 
 X = np.random.default_rng(0).normal(size=(1500, 5)) * [3, 2, 1, 1, 0.5]
@@ -147,3 +147,10 @@ def test_prediction_beats_quantising_each_vector_alone():
     model = PredictiveQuantizer(quantizer=plain).fit(sequence)
     decoded = PredictiveDecoder(model).push(PredictiveEncoder(model).push(sequence), np.zeros(len(X), bool))
     assert np.square(decoded - sequence).sum(axis=1).mean() < -0.6 * plain.fit(sequence).score(sequence)
+
+
+def test_the_forecast_does_not_magnify_a_wrong_state():
+    faint = X[:, :2] * [1, 0.05]
+    targets = np.column_stack([20 * faint[:, 1], np.zeros(len(X))])
+    assert np.linalg.norm(_regress(faint, targets, 0.0), 2) > 19
+    assert np.linalg.norm(_regress(faint, targets, 0.5), 2) < 1
