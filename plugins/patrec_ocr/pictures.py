@@ -35,6 +35,7 @@ PICTURE_SUFFIXES = (
     ".pdf",
 )
 
+_BAND = 64  # rows
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP", "PPM")
 _DECODING_ERRORS = (OSError, ValueError, SyntaxError, EOFError, TypeError, KeyError, struct.error)
 
@@ -138,30 +139,41 @@ def _to_bytes(array: Array, name: str) -> Array:
     if not np.isfinite(high - low):
         raise InputError(f"{name}: contains NaN or infinity")
     gray = np.empty(array.shape, np.uint8)
-    for top in range(0, len(array), 256):
-        gray[top : top + 256] = (array[top : top + 256] - low) * (255 / (high - low or 1)) + 0.5
+    for top in range(0, len(array), _BAND):
+        gray[top : top + _BAND] = (array[top : top + _BAND] - low) * (255 / (high - low or 1)) + 0.5
     return gray
 
 
 def _to_gray(image: Image.Image, name: str) -> Array:
     _check_size(*image.size, name)
     image.load()
-    if image.mode.startswith(("I", "F")):
-        gray = Image.fromarray(_to_bytes(np.asarray(image), name))
-    elif image.has_transparency_data:
-        gray = _flatten(image if image.mode in ("RGBA", "LA") else image.convert("RGBA"))
-    else:
-        gray = image.getchannel("L") if image.mode == "LAB" else image.convert("L")
-    gray.getexif()[ExifTags.Base.Orientation] = image.getexif().get(ExifTags.Base.Orientation, 1)
-    ImageOps.exif_transpose(gray, in_place=True)
-    return np.asarray(gray)
+    gray = _to_bytes(np.asarray(image), name) if image.mode.startswith(("I", "F")) else _convert(image)
+    orientation = image.getexif().get(ExifTags.Base.Orientation, 1)
+    if orientation == 1:
+        return gray
+    turned = Image.fromarray(gray)
+    turned.getexif()[ExifTags.Base.Orientation] = orientation
+    return np.array(ImageOps.exif_transpose(turned))
 
 
-def _flatten(image: Image.Image) -> Image.Image:
-    """Put a background behind transparent parts: unlike what is visible, unless that is most of the page."""
-    gray, alpha = image.convert("L"), image.getchannel("A")
+def _convert(image: Image.Image) -> Array:
+    """A band at a time, since whole copies of a large colour scan would set the peak of memory."""
+    gray = np.empty((image.height, image.width), np.uint8)
+    background = _background(image) if image.has_transparency_data else None
+    for top in range(0, image.height, _BAND):
+        band = image.crop((0, top, image.width, min(top + _BAND, image.height)))
+        if background is not None:
+            band = Image.alpha_composite(Image.new("RGBA", band.size, background), band.convert("RGBA"))
+        gray[top : top + _BAND] = band.getchannel("L") if band.mode == "LAB" else band.convert("L")
+    return gray
+
+
+def _background(image: Image.Image) -> tuple[int, int, int]:
+    """What goes behind transparent parts: unlike what is visible, unless that is most of the page."""
+    size = (min(image.width, 1000), min(image.height, 1000))
+    sample = image.resize(size, Image.Resampling.NEAREST).convert("RGBA")
+    alpha = sample.getchannel("A")
     opacity = ImageStat.Stat(alpha).mean[0] / 255
-    shade = ImageStat.Stat(gray, alpha).median[0] if opacity else 0
-    background = Image.new("L", image.size, shade if opacity > 0.6 else 255 * (shade < 160))
-    background.paste(gray, mask=alpha)
-    return background
+    visible = ImageStat.Stat(sample.convert("L"), alpha).median[0] if opacity else 0
+    shade = visible if opacity > 0.6 else 255 * (visible < 160)
+    return shade, shade, shade
