@@ -164,7 +164,9 @@ def _convert(image: Image.Image) -> Array:
         band = image.crop((0, top, image.width, min(top + _BAND, image.height)))
         if background is not None:
             band = Image.alpha_composite(Image.new("RGBA", band.size, background), band.convert("RGBA"))
-        gray[top : top + _BAND] = band.getchannel("L") if band.mode == "LAB" else band.convert("L")
+        gray[top : top + _BAND] = np.asarray(
+            band.getchannel("L") if band.mode == "LAB" else band.convert("L")
+        )
     return gray
 
 

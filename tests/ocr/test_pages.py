@@ -190,7 +190,7 @@ def test_sideways_words_and_paired_digits_in_a_vertical_line(model, fonts):
 
 
 @pytest.mark.parametrize("vertical", [False, True])
-@pytest.mark.parametrize(("angle", "em"), [(0, 32), (4, 20), (-7, 70)])
+@pytest.mark.parametrize(("angle", "em"), [(0, 32), (4, 20), (-7, 70), (14, 24)])
 def test_each_box_surrounds_its_character(model, fonts, lines, text, angle, em, vertical):
     def picture(lines):
         return typeset(lines, fonts[0], em, vertical=vertical).rotate(
