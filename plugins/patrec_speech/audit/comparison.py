@@ -41,6 +41,8 @@ class Comparison(NamedTuple):
     """Nats by which all states together explain the frame better than the path's; NaN in an unknown word."""
     likelihood: Floats
     """The log-likelihood of the best of all states."""
+    ambiguity: Floats
+    """The misfit that this best state would have: high where many states are nearly as good."""
 
 
 def merge_components(mixtures: Mixtures) -> Mixtures:
@@ -93,7 +95,7 @@ class Comparer:
             # The mixture knows the accents and the rooms that one Gaussian blurs, so each has half a say.
             forced = np.where(places == PAUSE, np.maximum(exact, -_STRAY_SOUND), (forced + exact) / 2)
         misfit = np.where(states == any_sound, np.nan, background - forced)
-        return Comparison(places, path.nodes // STATES_PER_PHONE, misfit, best)
+        return Comparison(places, path.nodes // STATES_PER_PHONE, misfit, best, background)
 
 
 def _score(

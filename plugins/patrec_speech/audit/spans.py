@@ -11,6 +11,9 @@ from patrec_speech.audit.suspect import Kind
 
 # Nats a frame that a right transcript may lose: about a standard deviation more than it does on average.
 _ALLOWANCE = 7.0
+# A model whose states overlap more, such as Sphinx's, needs more: this much above the utterance's median
+# misfit, but at most this much above what a free path loses, lest a wholly wrong transcript excuse itself.
+_ABOVE_MEDIAN, _ABOVE_FREE = 2.5, 6.0
 # A phone that is far longer than the utterance's usual one may be covering other sound: from what log
 # of that ratio, and at how many nats a frame for each unit of it.
 _STRETCH, _STRETCH_WEIGHT = 0.8, 6.0
@@ -25,8 +28,8 @@ _FEWEST_WORDS = 4
 class Finding(NamedTuple):
     kind: Kind
     score: float
-    index: int
-    """Of the word."""
+    word: int
+    """Its number in the transcript."""
     start: int
     stop: int
     """Frames."""
@@ -43,10 +46,11 @@ def heaviest_span(values: Floats) -> tuple[float, int, int]:
 def worst_place(comparison: Comparison) -> Finding:
     words, evidence = comparison.words, _evidence(comparison)
     score, start, stop = heaviest_span(evidence)
+    score = max(score, 0.0)
 
     drop = np.median(comparison.likelihood[words != PAUSE]) - comparison.likelihood
     noise, first, last = heaviest_span(_NOISE_WEIGHT * (np.minimum(drop, _NOISE_RANGE[1]) - _NOISE_RANGE[0]))
-    if noise > max(score, 0):
+    if noise > score:
         return Finding("noise", noise, _nearest_word(words, first, last), first, last)
 
     inside = words[start:stop]
@@ -55,10 +59,10 @@ def worst_place(comparison: Comparison) -> Finding:
     index = int(present[shares.argmax()]) if len(present) else _nearest_word(words, start, stop)
     if len(present) >= max(_FEWEST_WORDS, (words.max() + 1) / 2):
         return Finding("transcript", score, index, start, stop)
-    if shares.sum() < score / 3:
+    if score and shares.sum() < score / 3:
         return Finding("gap", score, index, start, stop)
     own = np.flatnonzero(words == index)
-    return Finding("word", max(score, 0.0), index, int(own[0]), int(own[-1]) + 1)
+    return Finding("word", score, index, int(own[0]), int(own[-1]) + 1)
 
 
 def _evidence(comparison: Comparison) -> Floats:
@@ -66,7 +70,9 @@ def _evidence(comparison: Comparison) -> Floats:
     _, starts, lengths = np.unique(comparison.phones, return_index=True, return_counts=True)
     phones = np.arange(len(starts)).repeat(lengths)
     stretch = _stretch(lengths, comparison.words[starts] != PAUSE)[phones]
-    excess = np.nan_to_num(comparison.misfit + _STRETCH_WEIGHT * stretch - _ALLOWANCE, nan=_UNKNOWN_WORD)
+    usual = min(np.nanmedian(comparison.misfit) + _ABOVE_MEDIAN, comparison.ambiguity.mean() + _ABOVE_FREE)
+    excess = comparison.misfit + _STRETCH_WEIGHT * stretch - max(_ALLOWANCE, usual)
+    excess = np.nan_to_num(excess, nan=_UNKNOWN_WORD)
     damping = np.sqrt(_PHONE_EVIDENCE / np.maximum(np.bincount(phones, excess), _PHONE_EVIDENCE))
     return np.where(comparison.words == PAUSE, excess, excess * damping[phones])
 

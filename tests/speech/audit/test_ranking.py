@@ -40,8 +40,20 @@ def test_the_heaviest_span_against_brute_force(values):
 def test_a_drawn_out_phone_counts_unless_a_pause_follows(last_word, is_suspect):
     lengths = [5] * 8 + [60, 5]
     words, phones = np.repeat([0] * 8 + [1, last_word], lengths), np.repeat(np.arange(10), lengths)
-    finding = worst_place(comparison.Comparison(words, phones, np.full(105, 4.0), np.zeros(105)))
-    assert (finding.score > 0 and finding.index == 1) == is_suspect
+    finding = worst_place(comparison.Comparison(words, phones, np.full(105, 4.0), *np.zeros((2, 105))))
+    assert (finding.score > 0 and finding.word == 1) == is_suspect
+
+
+def test_a_model_whose_states_overlap_is_allowed_more():
+    words = np.arange(200) // 20
+
+    def judge(misfit):
+        ambiguity = np.full(200, 7.3)
+        return worst_place(comparison.Comparison(words, np.arange(200) // 5, misfit, 0 * misfit, ambiguity))
+
+    assert judge(np.full(200, 9.4)).score == 0
+    assert judge(np.where(words == 6, 16, 9.4))[::2] == ("word", 6, 140)
+    assert judge(np.full(200, 16.0)).kind == "transcript"
 
 
 def test_a_merged_mixture_has_the_moments_of_its_samples():
