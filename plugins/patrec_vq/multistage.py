@@ -16,7 +16,7 @@ def search_stages(
 ) -> Integers:
     """(n, stages) codes by the M-best search: each stage extends the best few paths of the one before."""
     residuals = np.array(X[:, None], codebooks[0].dtype, order="C")  # (n, paths, K)
-    paths = np.empty((len(X), 1, 0), np.int64)
+    paths: Integers = np.empty((len(X), 1, 0), np.int64)
     for stage, (codebook, search) in enumerate(zip(codebooks, searches, strict=True), 1):
         keep = 1 if stage == len(codebooks) else n_survivors
         n_best = min(keep, len(codebook))

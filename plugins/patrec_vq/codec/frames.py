@@ -94,9 +94,7 @@ def pack_fields(codes: Integers, widths: Sequence[int]) -> list[bytes]:
 
 def unpack_fields(frames: Sequence[bytes], widths: Sequence[int]) -> Integers:
     fields, shifts = _bit_layout(widths)
-    codes = np.zeros((len(frames), len(widths)), np.int64)
-    np.add.at(codes, (slice(None), fields), frames_to_bits(frames, sum(widths)) << shifts)
-    return codes
+    return (frames_to_bits(frames, sum(widths)) << shifts) @ np.eye(len(widths), dtype=np.int64)[fields]
 
 
 def bits_to_frames(bits: Integers) -> list[bytes]:

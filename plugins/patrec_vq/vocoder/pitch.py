@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patrec.arrays import Floats
+from patrec.arrays import Floats, Integers
 from patrec.kernels import kernel
 from patrec_vq.vocoder.timing import HOP, MARGIN, RATE, Span
 
@@ -78,7 +78,7 @@ def _find_peaks(signal: Floats, n_hops: int) -> tuple[Floats, Floats, Floats]:
 
 
 @kernel
-def _follow(log_periods: Floats, costs: Floats, last: Floats, totals: Floats, hops_a_frame: int) -> Floats:
+def _follow(log_periods: Floats, costs: Floats, last: Floats, totals: Floats, hops_a_frame: int) -> Integers:
     """Each hop's candidate. `last` and `totals` carry the hop before the first from call to call."""
     n_hops = len(costs) - 1
     sources, path = np.zeros(costs.shape, np.int64), np.zeros(n_hops, np.int64)
