@@ -22,7 +22,7 @@ class Candidates(NamedTuple):
     """Natural logs of the odds against the background: minus half the distance."""
 
     def take(self, rows: Array) -> Self:
-        return self._make(column[rows] for column in self)
+        return type(self)(self.words[rows], self.spans[rows], self.scores[rows])
 
 
 class CandidateStream:

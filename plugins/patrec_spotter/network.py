@@ -6,6 +6,7 @@ candidate is only as good as all of its parts together.
 """
 
 import itertools
+from collections.abc import Sequence
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -142,7 +143,7 @@ class PartNetwork(Component):
         steps = {"batch_size": _BATCH, "learning_rate_init": _LEARNING_RATE, "shuffle": False}
         return MLPClassifier(self.hidden, alpha=1e-3, random_state=seed, **steps)
 
-    def _draw(self, pools: list[Integers], hard: Integers, rng: np.random.Generator) -> list[Integers]:
+    def _draw(self, pools: Sequence[Integers], hard: Integers, rng: np.random.Generator) -> list[Integers]:
         """A round's frames in lots, from those of each word, of the background, and of false alarms."""
         n_words = len(pools) - 1
         shares = [_WORD_SHARE / min(n_words, 10)] * n_words
