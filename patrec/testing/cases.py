@@ -106,7 +106,7 @@ class Contract:
         return self.observe(self.fitted)
 
     def check_declaration(self) -> None:
-        cls = type(self.component)
+        cls: type = type(self.component)
         expect("__dataclass_fields__" in vars(cls), f"put @patrec.component above class {cls.__name__}")
         silent = [name for name in settings_of(cls) if name not in meanings_of(cls)]
         in_a_file = hasattr(sys.modules.get(cls.__module__), "__file__")  # a prompt keeps no source to read

@@ -20,10 +20,11 @@ def run() -> None:
     model = PageRecognizer(charset="none", characters=kana + "".join(_LINES), variations=24).fit()
     for vertical, font in zip((False, True), bundled_fonts(), strict=True):
         scan = wear_page(typeset(_LINES, font, _EM, vertical=vertical), _EM)
+        accuracy = model.score([scan], ["".join(_LINES)])  # first, so that compiling is not timed
         start = time.perf_counter()
         [page] = model.read(scan)
         seconds = time.perf_counter() - start
         direction = "vertical" if page.blocks[0].vertical else "horizontal"
         print(f"\nA blurred and noisy page, found to be {direction} and {abs(page.skew):.1f} degrees askew:")
         print(page.text)
-        print(f"{model.score([scan], [''.join(_LINES)]):.0%} right, in {seconds * 1000:.0f} ms")
+        print(f"{accuracy:.0%} right, in {seconds * 1000:.0f} ms")

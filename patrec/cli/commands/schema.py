@@ -1,19 +1,15 @@
 import json
-from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument
 
 from patrec.plugins import get_registry
 
-
-class Kind(StrEnum):
-    config = "config"
-    manifest = "manifest"
+Kind = Literal["config", "manifest"]
 
 
 def schema(
-    kind: Annotated[Kind, Argument(help="Of configs, or of a model file's manifest.")] = Kind.config,
+    kind: Annotated[Kind, Argument(help="Of configs, or of a model file's manifest.")] = "config",
 ) -> None:
     """Print a JSON Schema, for editors and other tools."""
     from patrec.config.schema import config_schema
@@ -21,7 +17,5 @@ def schema(
 
     components = dict(get_registry().components())
     print(
-        json.dumps(
-            config_schema(components) if kind is Kind.config else Manifest.model_json_schema(), indent=1
-        )
+        json.dumps(config_schema(components) if kind == "config" else Manifest.model_json_schema(), indent=1)
     )
