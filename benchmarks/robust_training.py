@@ -205,6 +205,7 @@ def cluster() -> None:
     from distributed import LocalCluster
 
     training, _, lexicon, _ = an4()
+    training = training[::2]
     frontend = MFCC(deltas=2).fit(training)
     train(training[:20], lexicon, frontend)
 
@@ -225,7 +226,7 @@ def cluster() -> None:
         killer.start()
         rows.append(timed("Two Dask workers, one killed half-way"))
         killer.join()
-    harness.print_table("Training on AN4", rows)
+    harness.print_table("Training on 15 minutes of AN4", rows)
 
     mixtures = models[0].mixtures
     sent, returned = (

@@ -1,6 +1,6 @@
 """Training continuous speech, and alignment.
 
-python benchmarks/speech_training.py [an4|stages|librispeech|russian]...
+python benchmarks/speech_training.py [an4|librispeech|russian]...
 """
 
 import re
@@ -63,30 +63,6 @@ def an4() -> None:
         "Adapted to each utterance": word_error(model, test, adapt=True, speakers=False),
     }
     harness.print_table("AN4", [cost | errors])
-
-
-def stages() -> None:
-    """What each stage is worth, on a quarter of AN4's training speakers."""
-    utterances = read_utterances(harness.corpora() / "an4/train.tsv")
-    held_out = sorted({u.speaker for u in utterances})[1::4]
-    training, test = ([u for u in utterances if (u.speaker in held_out) == kept] for kept in (False, True))
-    recipes = {
-        "Monophones": (
-            training,
-            {"training.triphones": False, "training.lda": False, "training.adaptation": False},
-        ),
-        "Triphones": (training, {"training.lda": False, "training.adaptation": False}),
-        "The preset": (training, {}),
-        "The preset, on five minutes": (training[::6], {}),
-    }
-    rows = []
-    for name, (data, settings) in recipes.items():
-        model, cost = train("stage", data, **_an4_settings(), **settings)
-        adapted = "" if settings else word_error(model, test, adapt=True)
-        rows.append(
-            {"Recipe": name} | cost | {"Word error": word_error(model, test, adapt=False), "Adapted": adapted}
-        )
-    harness.print_table("Stages", rows)
 
 
 def librispeech() -> None:
@@ -177,7 +153,7 @@ def russian() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("once", PatrecWarning)
-    parts = {part.__name__: part for part in (an4, stages, librispeech, russian)}
+    parts = {part.__name__: part for part in (an4, librispeech, russian)}
     print(harness.machine())
     for part in sys.argv[1:] or parts:
         parts[part]()

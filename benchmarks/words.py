@@ -352,6 +352,7 @@ def startup() -> None:
 
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"NUMBA_CACHE_DIR": folder}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
         model, clip = Path(folder, "model.patrec"), list_audio(SPEECH / "test")[0]
         steps = {
             "train, cold cache": ("train", "words", SPEECH / "train.tsv", "-o", model),

@@ -77,8 +77,8 @@ class Alignment:
         """Praat's long text format, with the tiers "words" and "phones"."""
         lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', ""]
         lines += [*_limits(self.start, self.end, 0), "tiers? <exists>", "size = 2", "item []:"]
-        for number, (name, spans) in enumerate([("words", self.words), ("phones", self.phones)], 1):
-            intervals = list(self._with_gaps(spans))
+        tiers = {"words": list(self._with_gaps(self.words)), "phones": list(self._with_gaps(self.phones))}
+        for number, (name, intervals) in enumerate(tiers.items(), 1):
             lines += [f"    item [{number}]:", '        class = "IntervalTier"', f'        name = "{name}"']
             lines += [*_limits(self.start, self.end, 8), f"        intervals: size = {len(intervals)}"]
             for place, (start, end, text) in enumerate(intervals, 1):

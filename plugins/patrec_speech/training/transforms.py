@@ -28,7 +28,7 @@ class Scatter:
     def of_frames(cls, frames: Floats, states: Integers, weights: Floats, n_states: int) -> Self:
         weighted, sums = frames * weights[:, None], np.zeros((n_states, frames.shape[1]))
         np.add.at(sums, states, weighted)
-        return cls(np.bincount(states, weights, n_states), sums, weighted.T @ frames)
+        return cls(np.bincount(states, weights, n_states).astype(float), sums, weighted.T @ frames)
 
     def __add__(self, other: Self) -> Self:
         return type(self)(self.counts + other.counts, self.sums + other.sums, self.products + other.products)

@@ -125,7 +125,8 @@ class _Splitter:
         if total[0] < 2 * _FEWEST_FRAMES:
             return 0.0, tie, leaf, ()
         # Below the number of parameters that it adds, a gain is what chance would give.
-        best, halves = float(len(total)), ()
+        best = float(len(total))
+        halves: tuple[_Leaf, ...] = ()
         for kind, (answers, questions) in enumerate(zip(self.answers, self.questions, strict=True)):
             yes = questions @ _sum_rows(answers[leaf.rows], moments, questions.shape[1])
             usable = np.flatnonzero(np.minimum(yes[:, 0], total[0] - yes[:, 0]) >= _FEWEST_FRAMES)
