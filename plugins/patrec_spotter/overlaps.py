@@ -50,7 +50,7 @@ class Arbiter:
         pending, winners, first = [*self._pending, *hits], [], 0
         while first < len(pending) and (deadline := pending[first].stop + self._wait) <= position:
             hit, first = pending[first], first + 1
-            if self._last and hit.conflicts(self._last):
+            if self._is_blocked(hit):
                 continue
             for index in range(first, len(pending) + 1):
                 if index == len(pending) or (rival := pending[index]).stop > deadline:
@@ -61,3 +61,8 @@ class Arbiter:
                     break
         self._pending = pending[first:]
         return winners
+
+    def _is_blocked(self, hit: Hit) -> bool:
+        """A doubtful hit does not block a better one, or raising the sensitivity would lose words."""
+        last = self._last
+        return last is not None and hit.conflicts(last) and last.margin >= min(0, hit.margin)

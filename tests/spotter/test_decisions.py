@@ -24,6 +24,12 @@ def test_each_occurrence_is_given_once():
     assert winners(first, better, next_word) == [better, next_word]
 
 
+def test_a_doubtful_hit_does_not_hide_the_word_that_follows():
+    early, word = Hit(40, 10, 1, -2.0), Hit(110, 20, 0, 3.0)
+    assert word in winners(early, word)
+    assert len(winners(early._replace(margin=1.0), word)) == 1
+
+
 def test_a_short_word_inside_a_long_one():
     short, long = Hit(40, 10, 0, 3.0), Hit(95, 10, 1, 2.0)
     assert winners(short, long) == [long]
