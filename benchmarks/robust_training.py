@@ -6,7 +6,9 @@ python benchmarks/robust_training.py cluster
 """
 
 import argparse
+import os
 import pickle
+import signal
 import tempfile
 import threading
 import time
@@ -221,8 +223,8 @@ def cluster() -> None:
     with local, workers(scheduler=local.scheduler_address):
         train(training[:20], lexicon, frontend)
         rows.append(timed("Two Dask workers"))
-        victim = next(iter(local.workers.values())).process.process
-        killer = threading.Timer(float(rows[-1]["Seconds"]) / 2, victim.kill)
+        victim = next(iter(local.workers.values())).pid
+        killer = threading.Timer(float(rows[-1]["Seconds"]) / 2, os.kill, (victim, signal.SIGKILL))
         killer.start()
         rows.append(timed("Two Dask workers, one killed half-way"))
         killer.join()

@@ -3,7 +3,6 @@
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
-from operator import call
 from typing import Any, TypeVar
 
 import numpy as np
@@ -85,7 +84,12 @@ def map_in_order(work: Callable[[T], Result], chunks: Sequence[T], n_jobs: int |
         # scattered data it is made again if the worker that holds it dies.
         work = cluster.submit(pickle.loads, pickle.dumps(work), pure=False)
     parallel = Parallel(n_jobs, prefer="threads", return_as="generator", batch_size=1)
-    yield from parallel(delayed(call)(work, chunk) for chunk in chunks)
+    yield from parallel(delayed(_call)(work, chunk) for chunk in chunks)
+
+
+def _call(work: Any, chunk: Any) -> Any:
+    # While a cluster has just one worker, joblib runs tasks in this process, and nothing resolves the future.
+    return (work if callable(work) else work.result())(chunk)
 
 
 def is_trusted(recording: Any) -> bool:

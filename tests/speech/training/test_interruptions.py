@@ -89,4 +89,6 @@ def test_a_cluster_gives_the_same_model(monkeypatch):
     ):
         _, remote = fit("speech", **settings)
         assert cluster.scheduler.n_tasks > 20
+        # With one job, as with one worker left, joblib runs the tasks in this process.
+        fit("words", CLIPS[:4], **{"trainer.n_jobs": 1})
     np.testing.assert_array_equal(remote, fit("speech", **settings)[1])
