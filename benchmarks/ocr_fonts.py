@@ -35,5 +35,5 @@ def locate(names: list[str]) -> list[Path]:
     folder = Path(os.environ.get("PATREC_FONTS", "/usr/share/fonts"))
     found = {path.name: path for path in folder.rglob("*")}
     if missing := [name for name in names if name not in found]:
-        sys.exit(f"{folder} lacks {', '.join(missing)}; docs/benchmarks/ocr.md lists the packages.")
+        sys.exit(f"{folder} lacks {', '.join(missing)}; docs/benchmarks.md lists the packages.")
     return [found[name] for name in names]

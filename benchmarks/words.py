@@ -355,6 +355,8 @@ def startup() -> None:
         environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
         model, clip = Path(folder, "model.patrec"), list_audio(SPEECH / "test")[0]
         steps = {
+            "help, first time": ("--help",),
+            "help": ("--help",),
             "train, cold cache": ("train", "words", SPEECH / "train.tsv", "-o", model),
             "predict, first time": ("predict", model, clip),
             "predict, warm cache": ("predict", model, clip),

@@ -1,5 +1,7 @@
 """The program's entry: it finds the command, and turns warnings and errors into lines and a status."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -19,6 +21,8 @@ from patrec.progress import show_progress
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command and exit: with 0, with 1 if any input failed, or with 2 for a wrong call."""
+    if arguments is None:
+        _spare_the_collector()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     options = arguments[: arguments.index("--")] if "--" in arguments else arguments
     if debug := "--debug" in options:
@@ -37,6 +41,12 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
             raise
         print_note(f"error: {explain(error)}")
         sys.exit(2 if isinstance(error, ConfigError | OutputError) else 1)
+
+
+def _spare_the_collector() -> None:
+    """Imports make many lasting objects. Sifting them again and again, and at exit, takes a second."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 def _run(arguments: list[str]) -> int | str:
