@@ -28,7 +28,7 @@ def as_matrix(values: ArrayLike, name: str) -> Array:
         raise InputError(f"{name} must be an array of real numbers: {error}") from error
     if array.ndim != 2:
         raise InputError(f"{name} must have one row each, in two axes; the shape is {array.shape}")
-    if array.dtype.kind == "f" and array.size and not float(max(array.max(), -array.min())) <= MAX_MAGNITUDE:
+    if array.dtype.kind == "f" and not _is_in_range(array):
         row, column = np.argwhere(~(np.abs(array, dtype=np.float64) <= MAX_MAGNITUDE))[0]
         value = array[row, column]
         found = (
@@ -36,6 +36,13 @@ def as_matrix(values: ArrayLike, name: str) -> Array:
         )
         raise InputError(f"{name} contain {found}, in row {row}, column {column}")
     return array
+
+
+def _is_in_range(array: Array) -> bool:
+    # For one input, a single product is several times as quick as finding the two extremes.
+    if array.size < 2048 and float(np.vdot(array, array)) <= MAX_MAGNITUDE:
+        return True
+    return float(max(array.max(), -array.min())) <= MAX_MAGNITUDE
 
 
 def check_inputs(X: ArrayLike, n_dimensions: int) -> Array:

@@ -48,6 +48,10 @@ class Index:
     reduction: Reduction | None
     _sweep: Callable[..., None] | None = None
 
+    def __post_init__(self) -> None:
+        if not self.plan.boxes:
+            self.tree = self.tree._replace(boxes=np.empty((0, 3, 0)))
+
     def search(self, request: Request, result: SearchResult) -> Integers:
         """Fill in a result, and return the counts of `Job`."""
         X = request.X.astype(np.float64, copy=False)

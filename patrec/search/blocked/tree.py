@@ -17,7 +17,7 @@ _GUIDE_DIMENSIONS = 128
 """The most dimensions that splits, centroids and boxes look at."""
 _AXIS_SPLITS_UP_TO = 16
 """With few dimensions, cuts along the axes make tight boxes. With more, boxes prune little anyway."""
-_SLAB_VALUES = 1 << 18
+_SLAB_VALUES = 1 << 15
 
 
 class Profile(NamedTuple):
