@@ -64,7 +64,7 @@ def evaluate(outcomes: Sequence[Outcome]) -> Evaluation:
         )
         if edits:
             case = {"input": outcome.name, "said": outcome.reference, "heard": outcome.hypothesis}
-            wrong.append({**case, "word_error_rate": error_rate(counts)})
+            wrong.append({**case, "alignment": _aligned(said, heard), "word_error_rate": error_rate(counts)})
     speakers = [
         {"speaker": name, **_figures(counts, "word", "")} for name, counts in sorted(by_speaker.items())
     ]
@@ -84,6 +84,18 @@ def evaluate(outcomes: Sequence[Outcome]) -> Evaluation:
         },
         lambda figure: _draw(figure, speakers),
     )
+
+
+def _aligned(said: list[str], heard: list[str]) -> str:
+    """The words in order, with each run of errors as `[said > heard]`."""
+    parts = []
+    for run in Levenshtein.opcodes(said, heard):
+        left, right = (
+            " ".join(said[run.src_start : run.src_end]),
+            " ".join(heard[run.dest_start : run.dest_end]),
+        )
+        parts.append(left if run.tag == "equal" else f"[{left or '-'} > {right or '-'}]")
+    return " ".join(parts)
 
 
 def _figures(counts: Counter[str], unit: str, prefix: str) -> dict[str, Any]:

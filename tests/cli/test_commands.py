@@ -84,6 +84,15 @@ def test_evaluate_prints_labels_as_text_and_draws(run):
     assert json.loads(run("evaluate", "m.patrec", "data", "--json").out)["labels"][0]["count"] == 3
 
 
+def test_a_report_is_written_though_its_reader_stops_early(run, monkeypatch, tmp_path):
+    def refuse(_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("patrec.cli.commands.evaluate.print_facts", refuse)
+    assert run("evaluate", "m.patrec", "data", "--report", "r.html").status != 0
+    assert "Error rate" in (tmp_path / "r.html").read_text("utf-8")
+
+
 def test_inspect_config_and_schema(run):
     assert json.loads(run("inspect", "m.patrec", "--json").out)["config"] == {"times": 2, "loud": False}
     assert tomllib.loads(run("config", "echo", "--set", "loud=true").out) == {

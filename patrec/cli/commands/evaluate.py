@@ -36,15 +36,16 @@ def evaluate(
     recognizer = open_model(model, overrides)
     with workers(jobs, scheduler):
         evaluation = recognizer.evaluate_path(data)
-    if as_json:
-        print_json({**evaluation.figures, **evaluation.tables})
-    else:
-        print_facts({name.replace("_", " "): value for name, value in evaluation.figures.items()})
-        for title, rows in evaluation.tables.items():
-            print_table(title.replace("_", " "), rows)
+    # The files come first, since a reader such as `head` may cut the printing short.
     if plot:
         save_plot(evaluation.draw, plot, force=force)
     if report:
         page = report_page(evaluation, f"{model.name} on {data.name}")
         with atomic_write(report, force=force) as stream:
             stream.write(page.encode(errors="backslashreplace"))
+    if as_json:
+        print_json({**evaluation.figures, **evaluation.tables})
+    else:
+        print_facts({name.replace("_", " "): value for name, value in evaluation.figures.items()})
+        for title, rows in evaluation.tables.items():
+            print_table(title.replace("_", " "), rows)

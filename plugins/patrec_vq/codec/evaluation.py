@@ -26,6 +26,7 @@ _BINS = slice(4, 122)  # 125 to 3,800 Hz, of 256 points
 _ACTIVE_DB = 35
 _FRAMES_AT_ONCE = 4096
 _SECONDS_DRAWN = 6
+_WORST_CASES = 20
 
 
 class _Result(NamedTuple):
@@ -36,7 +37,7 @@ class _Result(NamedTuple):
 
 def evaluate(codec: Codec, data: Path) -> Evaluation:
     by_speaker: dict[str | None, list[_Result]] = defaultdict(list)
-    example = None
+    example, cases = None, []
     for utterance in track(read_utterances(data, need_text=False), "Coding"):
         try:
             before = read_audio(utterance, RATE)
@@ -47,13 +48,17 @@ def evaluate(codec: Codec, data: Path) -> Evaluation:
         after = codec.decode(stream)
         distortions = spectral_distortion(before.samples, after.samples)
         by_speaker[utterance.speaker].append(_Result(before.duration, len(stream), distortions))
+        if len(distortions):
+            cases.append((float(distortions.mean()), utterance.name))
         example = example or (before.cut(end=_SECONDS_DRAWN), after.cut(end=_SECONDS_DRAWN))
     if example is None:
         raise InputError(f"{data}: holds no recording that can be read")
     figures = _summarize([result for results in by_speaker.values() for result in results])
     figures["payload_bit_rate"] = sum(codec.field_widths) * RATE / codec.frame_length
     speakers = [{"speaker": name, **_summarize(results)} for name, results in by_speaker.items()]
-    return Evaluation(figures, {"speakers": speakers} if len(speakers) > 1 else {}, partial(_draw, *example))
+    worst = [{"input": name, "spectral_distortion_db": mean} for mean, name in sorted(cases, reverse=True)]
+    tables = {"speakers": speakers} if len(speakers) > 1 else {}
+    return Evaluation(figures, {**tables, "worst_cases": worst[:_WORST_CASES]}, partial(_draw, *example))
 
 
 def spectral_distortion(before: Floats, after: Floats) -> Floats:
