@@ -7,6 +7,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -14,7 +15,7 @@ import typer
 from patrec import __version__
 from patrec.cli.commands import COMMANDS
 from patrec.cli.output import debugging, explain, print_note
-from patrec.errors import ConfigError, OutputError, PatrecWarning, SkippedInputWarning, suggest
+from patrec.errors import ConfigError, OutputError, PatrecWarning, PluginError, SkippedInputWarning, suggest
 from patrec.plugins.registry import bundled_registry, get_registry
 from patrec.progress import show_progress
 
@@ -80,7 +81,14 @@ def _app(command: str | None) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     commands: dict[str, Any] = dict(COMMANDS)
-    if command is not None and command not in commands:
+    if "_PATREC_COMPLETE" in os.environ:  # a shell asks what may come next
+        typed = os.environ.get("COMP_WORDS", os.environ.get("_TYPER_COMPLETE_ARGS", "")).split()
+        for name in get_registry().names("command"):
+            with suppress(PluginError):
+                commands.setdefault(
+                    name, get_registry().get("command", name) if name in typed else lambda: None
+                )
+    elif command is not None and command not in commands:
         registry = get_registry()
         if command not in registry.names("command"):
             hint = suggest(command, [*commands, *registry.names("command")])

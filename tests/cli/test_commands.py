@@ -131,6 +131,14 @@ def test_a_failure_is_one_line(run, call, status, message):
     assert message in outcome.err.splitlines()[-1]
 
 
+@pytest.mark.parametrize(("typed", "offered"), [("patrec pre", "predict"), ("patrec ngram bu", "build")])
+def test_a_shell_can_complete_commands(patrec_command, monkeypatch, typed, offered):
+    monkeypatch.setenv("_PATREC_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", typed)
+    monkeypatch.setenv("COMP_CWORD", str(typed.count(" ")))
+    assert patrec_command().out.split() == [offered]
+
+
 def test_an_untrained_model_is_named(run):
     patrec.save(Echo(), "raw.patrec")
     assert "raw.patrec: holds a model that has not been trained" in run("predict", "raw.patrec", "two").err
