@@ -17,7 +17,7 @@ from patrec_speech.hmm.passes import NO_PATH, Pass
 from patrec_speech.hmm.selection import drop_by_rank, drop_exactly
 from patrec_speech.hmm.statistics import Statistics, update_model
 from patrec_speech.hmm.trainers import HmmTrainer, Progress
-from patrec_speech.hmm.units import Unit, Units, score_units
+from patrec_speech.hmm.units import Unit, Units, score_rivals, score_units
 
 
 class _Aligned(NamedTuple):
@@ -33,6 +33,8 @@ class _Scored(NamedTuple):
     lengths: Integers
     kinds: Integers
     scores: Floats
+    merits: Floats
+    """What they are chosen by: their scores, less their rivals' if those count."""
     trusted: Booleans
 
 
@@ -60,6 +62,10 @@ class TrimmedTrainer(HmmTrainer):
     selection: Literal["exact", "ranking"] = "exact"
     """Keep the units with the greatest total likelihood, or simply rank them by likelihood a frame. An
     `exact` choice falls back on `ranking` where its table would be too large."""
+
+    criterion: Literal["likelihood", "ratio"] = "likelihood"
+    """Judge a unit by its `likelihood`, which singles out odd sounds, or by the `ratio` of that to the
+    likelihood of each frame's best state, which singles out wrong labels."""
 
     max_iterations: Annotated[int, Field(ge=1)] = 10
 
@@ -108,7 +114,8 @@ class TrimmedTrainer(HmmTrainer):
         return self._count(model, aligned, scored, dropped), scored, dropped
 
     def _score(self, model: Hmm, aligned: list[_Aligned]) -> list[_Scored]:
-        work = partial(_score_chunk, Pass(model, summed=False, beam=self.beam), self.unit)
+        scorer = Pass(model, summed=False, beam=self.beam)
+        work = partial(_score_chunk, scorer, self.unit, self.criterion == "ratio")
         return list(map_in_order(work, aligned, self.n_jobs))
 
     def _choose(self, units: _Scored) -> Booleans:
@@ -118,7 +125,7 @@ class TrimmedTrainer(HmmTrainer):
         for group in (
             np.split(suspects[order], np.flatnonzero(np.diff(kinds[order])) + 1) if len(order) else ()
         ):
-            scores, lengths = units.scores[group], units.lengths[group]
+            scores, lengths = units.merits[group], units.lengths[group]
             if self.threshold is not None:
                 dropped[group] = scores / lengths < scores.sum() / lengths.sum() - self.threshold
             else:
@@ -146,12 +153,16 @@ def _find_paths(aligner: Pass, chunk: Chunk) -> list[Integers | None]:
     return [path.nodes if (path := aligner.align(example)) else None for example in chunk]
 
 
-def _score_chunk(scorer: Pass, unit: Unit, aligned: _Aligned) -> _Scored:
-    parts = [_Scored(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0), np.empty(0, bool))]
+def _score_chunk(scorer: Pass, unit: Unit, with_rivals: bool, aligned: _Aligned) -> _Scored:
+    parts = [_Scored(*(np.empty(0, kind) for kind in (np.intp, np.intp, float, float, bool)))]
     for example, nodes in zip(*aligned, strict=True):
         if nodes is not None:
             units: Units = score_units(scorer, example, nodes, unit)
-            parts.append(_Scored(*units, np.full(len(units.lengths), example.trusted)))
+            merits = units.scores
+            if with_rivals and not example.trusted:
+                starts = units.lengths.cumsum() - units.lengths
+                merits = merits - np.add.reduceat(score_rivals(scorer, example, nodes), starts)
+            parts.append(_Scored(*units, merits, np.full(len(units.lengths), example.trusted)))
     return _Scored(*map(np.concatenate, zip(*parts, strict=True)))
 
 

@@ -12,6 +12,10 @@ from patrec_speech.hmm.passes import Pass
 
 Unit = Literal["frame", "state", "phone"]
 
+# Tied states are numbered phone by phone, so an even sample of this many still covers the sounds.
+_MOST_RIVALS = 256
+_RIVAL_FRAMES = 4096
+
 
 class Units(NamedTuple):
     """n consecutive runs of frames."""
@@ -46,6 +50,17 @@ def score_units(scorer: Pass, example: Example, nodes: Integers, unit: Unit) -> 
     lengths, (stay, leave) = np.diff(runs, append=len(nodes)), transitions[states[runs]].T
     durations = np.where(lengths > 1, stay, 0.0) * (lengths - 1) + leave
     return Units(lengths, states[runs], np.add.reduceat(scores, runs) + durations)
+
+
+def score_rivals(scorer: Pass, example: Example, nodes: Integers) -> Floats:
+    """(T,) each frame's log-likelihood in the state that fits it best, which may be its own."""
+    frames, n_states = example.frames, scorer.model.mixtures.n_states
+    rivals = np.linspace(0, n_states - 1, min(n_states, _MOST_RIVALS)).round().astype(np.int32)
+    best = [
+        scorer.score(frames[start : start + _RIVAL_FRAMES], rivals).max(axis=1)
+        for start in range(0, len(frames), _RIVAL_FRAMES)
+    ]
+    return np.maximum(np.concatenate(best), scorer.gaussians.score_path(frames, example.graph.states[nodes]))
 
 
 def _starts(values: Integers) -> Integers:

@@ -20,7 +20,7 @@ from patrec_speech.hmm import (
 )
 from patrec_speech.hmm.passes import Pass
 from patrec_speech.hmm.trainers import Progress
-from patrec_speech.hmm.units import score_units
+from patrec_speech.hmm.units import score_rivals, score_units
 
 MEANS = np.array([[0.0], [10], [20], [30]])
 PLAIN = {"max_components": 1, "variance_prior": 0, "variance_floor": 1e-4, "tolerance": 1e-6}
@@ -97,6 +97,28 @@ def test_the_wrong_sound_is_dropped_and_reported_with_its_times(settings):
     assert abs(model.mixtures.means[2, 0] - 20) < 0.1 < plain.mixtures.means[2, 0] - 20
     covering = {span.input for span in report.left_out if span.start <= 0.1 and span.end >= 0.15}
     assert covering == set("0123")
+
+
+def test_a_frames_rival_is_its_best_state_and_never_worse_than_its_own(monkeypatch):
+    frames = np.array([[9], [12], [14], [17], [24], [2]], np.float32)
+    example, nodes = Example("", frames, chain(range(4))), np.array([0, 1, 1, 2, 3, 3], np.int32)
+    table, scorer = norm.logpdf(frames, MEANS[:, 0], 2), Pass(start(), summed=False, beam=np.inf)
+    monkeypatch.setattr("patrec_speech.hmm.units._RIVAL_FRAMES", 4)
+    np.testing.assert_allclose(score_rivals(scorer, example, nodes), table.max(axis=1), rtol=1e-4)
+    monkeypatch.setattr("patrec_speech.hmm.units._MOST_RIVALS", 2)
+    expected = np.maximum(table[:, [0, 3]].max(axis=1), table[np.arange(6), nodes])
+    np.testing.assert_allclose(score_rivals(scorer, example, nodes), expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("unit", ["frame", "state", "phone"])
+@pytest.mark.parametrize(("criterion", "expected"), [("likelihood", "odd"), ("ratio", "wrong")])
+def test_the_ratio_prefers_a_wrong_label_to_an_odd_sound(unit, criterion, expected):
+    odd, wrong = (
+        Example(name, np.full((5, 1), x, np.float32), chain([0])) for name, x in (("odd", -30), ("wrong", 10))
+    )
+    trainer = TrimmedTrainer(**PLAIN, unit=unit, criterion=criterion, trim=0.5)
+    _, report = trainer.train(start(), [*corpus(0, trusted=range(40)), [odd, wrong]])
+    assert [span.input for span in report.left_out] == [expected]
 
 
 def test_trusted_utterances_are_never_trimmed():
