@@ -27,7 +27,8 @@ MAX_SECONDS = 1800
 """Of one utterance."""
 # Beyond this, and a second for each phone, a recording must hold speech that its transcript lacks.
 _SPARE_SECONDS = 20
-_RECORDINGS_AT_ONCE = 4
+# Each task has a fixed cost on a cluster, so those of a large corpus hold more recordings.
+_RECORDINGS_AT_ONCE, _FEWEST_TASKS = (4, 32), 48
 
 
 class Entry(NamedTuple):
@@ -124,9 +125,8 @@ def fill_cache(
 ) -> tuple[Cache, list[LeftOut]]:
     """Extract the features of the entries that can be used, and list the others."""
     ordered = sorted(entries, key=lambda entry: (entry.speaker is None, entry.speaker or ""))
-    batches = [
-        ordered[start : start + _RECORDINGS_AT_ONCE] for start in range(0, len(ordered), _RECORDINGS_AT_ONCE)
-    ]
+    size = int(np.clip(len(ordered) // _FEWEST_TASKS, *_RECORDINGS_AT_ONCE))
+    batches = [ordered[start : start + size] for start in range(0, len(ordered), size)]
     results = map_in_order(partial(_prepare_all, frontend, silence), batches, n_jobs)
     left_out: list[LeftOut] = []
     chunks, n_sentences = [], 0
