@@ -169,7 +169,7 @@ def test_limiting_the_answer(model, fonts):
 @pytest.mark.parametrize("sentence", ["日本のカを言う", "日本の力を言う"])
 def test_a_language_model_settles_lookalikes(model, fonts, lines, sentence):
     with pytest.warns(PatrecWarning):
-        store = estimate_language_model([list(line) for line in [sentence] * 20 + lines], 3)
+        store = estimate_language_model([list(line) for line in [sentence] * 2000 + lines], 3)
     reader = copy.copy(model).set_params(language=store)
     pictures = [typeset([f"日本の{character}を言う"], fonts[0], 32) for character in "力カ"]
     assert reader.predict(pictures) == [sentence] * 2

@@ -51,11 +51,12 @@ def test_spot_names_a_bad_file_and_goes_on(run, model, said, tmp_path):
 
 
 def test_sensitivity_moves_the_threshold(run, model):
-    outputs = (
-        run("spot", model, SPEECH / "talk.opus", f"--set=sensitivity={s}")[1] for s in (0.001, 0.5, 0.999)
-    )
-    low, usual, high = (len(output.splitlines()) for output in outputs)
-    assert low < usual < high
+    def scores(sensitivity):
+        output = run("spot", model, SPEECH / "talk.opus", "--json", f"--set=sensitivity={sensitivity}")[1]
+        return [json.loads(line)["score"] for line in output.splitlines()]
+
+    usual = scores(0.5)
+    assert 0 < len(scores(1 - (min(usual) + max(usual)) / 2)) < len(usual) < len(scores(0.999))
 
 
 def test_raw_standard_input(run, model, talk, said, monkeypatch):
