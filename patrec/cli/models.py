@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from patrec.config import reconfigure
+from patrec.config.settings import is_learned
 from patrec.errors import ConfigError, ModelFileError
 from patrec.interfaces import Recognizer
 from patrec.modelfile import load
@@ -15,6 +16,6 @@ def open_model(path: Path, overrides: Iterable[str] | None = None, kind: type = 
     model = load(path)
     if not isinstance(model, kind):
         raise ConfigError(f"{path}: holds a {type(model).__name__}, but this command needs a {kind.__name__}")
-    if not any(name.endswith("_") for name in vars(model)):
+    if not any(map(is_learned, vars(model))):
         raise ModelFileError(f"{path}: holds a model that has not been trained")
     return reconfigure(model, overrides or ())  # type: ignore[type-var]
