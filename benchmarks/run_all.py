@@ -1,4 +1,4 @@
-"""Run every command that docs/benchmarks.md gives, one at a time, and keep the output in out/.
+"""Run every command that docs/benchmarks.md gives, one at a time, and keep the output in out/results.md.
 
     python benchmarks/run_all.py [WORD...]
 
@@ -9,6 +9,7 @@ import re
 import shlex
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import harness
@@ -23,17 +24,25 @@ def documented_commands() -> list[str]:
     )
 
 
+def run(command: str) -> bool:
+    """Add the command's output to the results, and say whether it worked."""
+    print(f"\n## {command}", flush=True)
+    start = time.monotonic()
+    done = subprocess.run(
+        [sys.executable, *shlex.split(command)], cwd=ROOT, stdout=subprocess.PIPE, text=True
+    )
+    output = (
+        f"{done.stdout}\n{'Failed' if done.returncode else 'Done'} after {time.monotonic() - start:.0f} s."
+    )
+    print(output, flush=True)
+    with (harness.OUT / "results.md").open("a", encoding="utf-8") as results:
+        print(f"\n## {command}\n{output}", file=results)
+    return not done.returncode
+
+
 if __name__ == "__main__":
     harness.corpora()
-    failed = []
-    with (harness.OUT / "results.md").open("w", encoding="utf-8") as results:
-        for command in documented_commands():
-            if any(word in command for word in sys.argv[1:] or [""]):
-                print(f"\n## {command}", flush=True)
-                run = subprocess.run(
-                    [sys.executable, *shlex.split(command)], cwd=ROOT, stdout=subprocess.PIPE, text=True
-                )
-                print(run.stdout, flush=True)
-                print(f"\n## {command}\n{run.stdout}", file=results, flush=True)
-                failed += [command] * bool(run.returncode)
+    words = sys.argv[1:] or [""]
+    chosen = [command for command in documented_commands() if any(word in command for word in words)]
+    failed = [command for command in chosen if not run(command)]
     sys.exit(f"These failed: {'; '.join(failed)}" if failed else None)
