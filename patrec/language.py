@@ -10,8 +10,6 @@ from patrec.modelfile import load
 from patrec.modelfile.container import is_model_file
 from patrec.plugins import get_registry
 
-__all__ = ["convert_language_model", "estimate_language_model", "open_language_model"]
-
 
 def open_language_model(path: StrPath, *, cache_mb: float | None = None) -> LanguageModelStore:
     """Open a paged store, read an ARPA file or a Sphinx binary into memory, or load a saved store.

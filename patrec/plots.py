@@ -8,6 +8,8 @@ from typing import Any, BinaryIO
 from patrec.errors import OutputError, import_extra
 from patrec.files import atomic_write, check_output
 
+__all__ = ["draw_confusions"]
+
 FORMATS = (".png", ".svg", ".pdf")
 
 _MOST_CLASSES, _MOST_WITH_COUNTS = 60, 20

@@ -2,39 +2,40 @@
 
 import importlib
 import inspect
+import re
 from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 import typer
 
 from patrec.cli.commands import COMMANDS
 from patrec.config.settings import settings_of
-from patrec.plugins import hooks
 from patrec.plugins.registry import CORE, KINDS, bundled_registry
 
-PACKAGES = ("audio", "config", "datasets", "kernels", "plugins", "search", "testing")
-MODULES = (
-    "arrays",
-    "cli.models",
-    "cli.output",
-    "formatting",
-    "kernels.lanes",
-    "plots",
-    "checkpoints",
-    "errors",
-    "files",
-    "interfaces",
-    "language",
-    "parallel",
-    "progress",
-    "results",
-)
+ROOT = Path(__file__).parent.parent
+
+
+def public_modules() -> list[str]:
+    """The core's: those in the table of docs/plugins.md, so that the manual and the promise are one list."""
+    table = (ROOT / "docs/plugins.md").read_text("utf-8").partition("## What a plugin may import")[2]
+    cells = re.findall(r"^\| (`patrec.*?) \|", table.partition("\n## ")[0], re.MULTILINE)
+    return [name.strip("`") for cell in cells for name in cell.split(", ")]
+
+
+def public_names(name: str) -> list[str]:
+    """A module's `__all__`, or else the functions, classes and types that it defines without an underscore."""
+    module = importlib.import_module(name)
+    if hasattr(module, "__all__"):
+        return module.__all__
+    defined = re.findall(r"^(?:def |class |(?=\w+ = ))([A-Za-z]\w*)", inspect.getsource(module), re.MULTILINE)
+    found = {key: getattr(module, key, None) for key in defined if not key.isupper()}
+    return [key for key, value in found.items() if not isinstance(value, TypeVar | None)]
 
 
 def surface() -> set[str]:
     registry = bundled_registry()
-    modules = ["patrec", hooks.__name__, *(f"patrec.{name}" for name in PACKAGES + MODULES)]
-    modules += [f"patrec_{name}" for name in registry.plugins if name != CORE]
+    modules = public_modules() + [f"patrec_{name}" for name in registry.plugins if name != CORE]
     lines = {line for module in modules for line in _module(module)}
     lines |= {f"{kind} {name}" for kind in KINDS for name in registry.names(kind)}
     for name, cls in registry.components():
@@ -54,11 +55,8 @@ def surface() -> set[str]:
 
 
 def _module(name: str) -> Iterator[str]:
-    module = importlib.import_module(name)
-    own = [key for key, value in vars(module).items() if getattr(value, "__module__", None) == name]
-    for key in getattr(module, "__all__", own):
-        if not key.startswith("_"):
-            yield from _value(f"{name}.{key}", getattr(module, key))
+    for key in public_names(name):
+        yield from _value(f"{name}.{key}", getattr(importlib.import_module(name), key))
 
 
 def _value(name: str, value: Any) -> Iterator[str]:

@@ -1,6 +1,6 @@
 from .files import Recording, as_audio, read_audio, to_int16, write_audio
-from .framing import Framing
-from .frontend import AudioFrontend, FeatureStream, as_recordings
+from .framing import Framing, window_weights
+from .frontend import AudioFrontend, FeatureStream, Normalization, Rate, as_recordings
 from .lpc import (
     LinearPrediction,
     autocorrelate,
@@ -11,7 +11,7 @@ from .lpc import (
 )
 from .predictive import Autocorrelation, LPCCepstrum, Parcor
 from .samples import Audio, Resampler
-from .spectral import MFCC, FilterBank
+from .spectral import MFCC, FilterBank, Hertz, fft_size, hertz_to_mel, mel_to_hertz
 from .stages import FrameAnalysis, Stage
 from .streams import stream_audio, stream_microphone, stream_pcm
 
@@ -24,16 +24,22 @@ __all__ = [
     "FilterBank",
     "FrameAnalysis",
     "Framing",
+    "Hertz",
     "LPCCepstrum",
     "LinearPrediction",
+    "Normalization",
     "Parcor",
+    "Rate",
     "Recording",
     "Resampler",
     "Stage",
     "as_audio",
     "as_recordings",
     "autocorrelate",
+    "fft_size",
+    "hertz_to_mel",
     "levinson",
+    "mel_to_hertz",
     "parcor_to_predictor",
     "predictor_to_cepstrum",
     "predictor_to_parcor",
@@ -42,5 +48,6 @@ __all__ = [
     "stream_microphone",
     "stream_pcm",
     "to_int16",
+    "window_weights",
     "write_audio",
 ]

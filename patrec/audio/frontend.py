@@ -64,8 +64,8 @@ class AudioFrontend(Frontend):
     delta_reach: Annotated[int, Field(ge=1, le=10)] = 2
     """Frames on each side from which a slope is taken."""
 
-    rate_: Rate = learned(init=False)
-    mean_: Floats | None = learned(init=False)
+    rate_: Rate = learned()
+    mean_: Floats | None = learned()
     """(n_static,) the mean of some of the training data, from which a running mean starts."""
 
     @property

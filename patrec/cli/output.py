@@ -10,6 +10,8 @@ from patrec.errors import ConfigError, InputError, OutputError, PatrecError, Plu
 from patrec.formatting import cell_text, jsonable, printable
 from patrec.progress import track
 
+__all__ = ["each_input", "print_facts", "print_json", "print_note", "print_table"]
+
 debugging = ContextVar("debugging", default=False)
 """Whether `--debug` was given."""
 

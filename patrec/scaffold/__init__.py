@@ -8,13 +8,12 @@ from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 from string import Template
-from typing import Literal, get_args
+from typing import Literal
 
 from patrec.errors import ConfigError, OutputError
 from patrec.plugins.registry import INTERFACE_VERSION
 
 Kind = Literal["source", "bound", "cutoff", "search", "frontend", "trainer", "language-model", "recognizer"]
-KINDS: tuple[str, ...] = get_args(Kind)
 
 _SEPARATOR = re.compile(r"^=== (.+) ===\n", re.MULTILINE)
 

@@ -3,9 +3,8 @@
 from abc import ABC
 from dataclasses import dataclass
 
-from patrec import Trainer
+from patrec import Trainer, component
 from patrec.arrays import Booleans, Floats, Integers
-from patrec.components import component
 
 
 @dataclass(frozen=True, kw_only=True)

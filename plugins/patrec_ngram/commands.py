@@ -8,9 +8,10 @@ from typing import Annotated, Any
 from typer import Argument, Option, Typer
 
 from patrec.cli.options import Force, Json, Output
-from patrec.cli.output import print_json, print_note, printable
+from patrec.cli.output import print_json, print_note
 from patrec.errors import ConfigError
 from patrec.files import check_output
+from patrec.formatting import printable
 from patrec.language import open_language_model
 from patrec_ngram.arpa_writer import export_arpa
 from patrec_ngram.making import MEMORY_MB, THRESHOLD, build_store, import_store

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from patrec.plugins import hookimpl
+from patrec import hookimpl
 
 if TYPE_CHECKING:
     from patrec_ngram.stores import NGramStore

@@ -1,12 +1,20 @@
-from .document import Block as Block
-from .document import Box as Box
-from .document import Candidate as Candidate
-from .document import Character as Character
-from .document import Line as Line
-from .document import Page as Page
-from .export import draw_overlay as draw_overlay
-from .export import to_hocr as to_hocr
-from .features import ContourFrontend as ContourFrontend
-from .features import GradientFrontend as GradientFrontend
-from .matcher import TemplateMatcher as TemplateMatcher
-from .recognizer import PageRecognizer as PageRecognizer
+from .document import Block, Box, Candidate, Character, Line, Page
+from .export import draw_overlay, to_hocr
+from .features import ContourFrontend, GradientFrontend
+from .matcher import TemplateMatcher
+from .recognizer import PageRecognizer
+
+__all__ = [
+    "Block",
+    "Box",
+    "Candidate",
+    "Character",
+    "ContourFrontend",
+    "GradientFrontend",
+    "Line",
+    "Page",
+    "PageRecognizer",
+    "TemplateMatcher",
+    "draw_overlay",
+    "to_hocr",
+]

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from patrec import Frontend
 from patrec.arrays import Booleans, Floats, Integers
-from patrec.interfaces import Frontend
 from patrec_ocr.characters import Form
 from patrec_ocr.context import lookalike_groups, prior_cost
 from patrec_ocr.geometry import Placements

@@ -6,8 +6,9 @@ from typing import cast
 
 import numpy as np
 
+from patrec import LanguageModelStore
 from patrec.arrays import Integers
-from patrec.interfaces import LanguageModelStore, State
+from patrec.interfaces import State
 from patrec_ocr.characters import SMALL_KANA, Form, Pose, Script, is_rare
 
 # How often each script follows each, in rough parts per thousand. The columns are in the order of the rows.

@@ -6,7 +6,7 @@ from typing import Any
 
 from rapidfuzz.distance import Levenshtein
 
-from patrec.results import Evaluation
+from patrec import Evaluation
 from patrec_ocr.characters import fold_width
 
 _ROWS = 20

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from patrec import Frontend, component
 from patrec.arrays import Array, Floats, Integers
-from patrec.components import component
-from patrec.interfaces import Frontend
 from patrec.kernels import kernel
 from patrec_ocr.glyphs import NORMALIZATIONS, SIDE, Glyphs, Normalization, normalize
 from patrec_ocr.ink import character_ink

@@ -8,10 +8,9 @@ import numpy as np
 from pydantic import Field
 from sklearn.base import clone
 
+from patrec import Component, ScoreSource, SearchStrategy, component, learned
 from patrec.arrays import Array, Booleans, Floats, Integers, expect_array
-from patrec.components import Component, component, learned
 from patrec.errors import InputError
-from patrec.interfaces import ScoreSource, SearchStrategy
 from patrec.progress import track
 from patrec.search import BlockedSearch, CityBlockSource
 from patrec_ocr.templates import Projection, Spreads, cluster, fit_projection, to_bytes

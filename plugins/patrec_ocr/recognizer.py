@@ -11,16 +11,14 @@ from pydantic import Field
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from patrec import Evaluation, Frontend, LanguageModelStore, Recognizer, component, learned
 from patrec.arrays import Booleans, Integers, expect_array
-from patrec.components import component, learned
 from patrec.datasets import read_text
 from patrec.errors import ConfigError, InputError, skip_input, warn
 from patrec.files import StrPath
-from patrec.interfaces import Frontend, LanguageModelStore, Recognizer
 from patrec.kernels import Jobs
 from patrec.language import open_language_model
 from patrec.progress import track
-from patrec.results import Evaluation
 from patrec_ocr.alphabet import Alphabet
 from patrec_ocr.characters import Charset, Form, Pose, charset_characters, distinct_characters
 from patrec_ocr.context import LanguageCosts

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
+from patrec import Frontend
 from patrec.arrays import Array, Floats
 from patrec.errors import InputError, skip_input, warn
-from patrec.interfaces import Frontend
 from patrec.kernels import map_chunks
 from patrec.progress import track
 from patrec_ocr.characters import Form, Pose, Script, fold_width, forms_of, is_visible

@@ -6,9 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from patrec import LanguageModelStore
+from patrec import Component, LanguageModelStore
 from patrec.arrays import Floats
-from patrec.components import Component
 from patrec.errors import ConfigError, InputError, warn
 from patrec_speech.acoustic.scoring import Scorer, mixture_headroom, state_scorer
 from patrec_speech.decoding import Network, Weights

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option, Typer
 
 from patrec.cli import options
-from patrec.cli.output import print_json, print_note, printable
+from patrec.cli.output import print_json, print_note
 from patrec.errors import ConfigError, InputError, skip_input
 from patrec.files import atomic_write, check_output
+from patrec.formatting import printable
 from patrec.progress import track
 from patrec_speech.alignment.command import align_command
 from patrec_speech.audit.command import audit_command

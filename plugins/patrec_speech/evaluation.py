@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rapidfuzz.distance import Levenshtein
 
-from patrec.results import Evaluation
+from patrec import Evaluation
 from patrec_speech.lexicon import fold, tokenize
 from patrec_speech.lexicon.tokens import is_mark
 

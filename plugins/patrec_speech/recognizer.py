@@ -12,16 +12,23 @@ from pydantic import Field
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from patrec import LanguageModelStore, Recognizer, ScoreSource, SearchStrategy
+from patrec import (
+    Evaluation,
+    LanguageModelStore,
+    Recognizer,
+    ScoreSource,
+    SearchStrategy,
+    TrainingReport,
+    component,
+    learned,
+)
 from patrec.arrays import Array
 from patrec.audio import MFCC, AudioFrontend, Recording, as_recordings
-from patrec.components import component, learned
 from patrec.datasets import Utterance, read_utterances
 from patrec.errors import InputError, skip_input
 from patrec.interfaces import Pooling
 from patrec.parallel import map_inputs
 from patrec.progress import track
-from patrec.results import Evaluation, TrainingReport
 from patrec_speech import evaluation
 from patrec_speech.acoustic import AcousticModel
 from patrec_speech.assembly import Assembly

@@ -6,9 +6,9 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from patrec import Component, component
 from patrec.arrays import Floats
 from patrec.audio import Audio
-from patrec.components import Component, component
 from patrec.errors import ConfigError
 from patrec_spotter.babble import babble
 from patrec_spotter.corpus import BACKGROUND

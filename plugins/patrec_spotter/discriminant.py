@@ -9,10 +9,8 @@ import scipy.linalg
 from pydantic import Field
 from sklearn.cluster import KMeans
 
+from patrec import Trainer, TrainingReport, component
 from patrec.arrays import Floats, Integers
-from patrec.components import component
-from patrec.interfaces import Trainer
-from patrec.results import TrainingReport
 from patrec_spotter.candidates import find_candidates
 from patrec_spotter.corpus import BACKGROUND, Corpus
 from patrec_spotter.templates import MAX_LENGTH, Scanner, Templates, stretch

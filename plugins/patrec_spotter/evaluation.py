@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from patrec import Evaluation
 from patrec.arrays import Floats, Integers
 from patrec.audio import stream_audio
 from patrec.datasets import Utterance
 from patrec.errors import InputError, skip_input, warn
 from patrec.progress import track
-from patrec.results import Evaluation
 from patrec_spotter.stream import Detection, SpotterStream
 from patrec_spotter.transcripts import count_mentions
 

@@ -13,8 +13,8 @@ import numpy as np
 from pydantic import Field
 from sklearn.neural_network import MLPClassifier
 
+from patrec import Component, component, learned
 from patrec.arrays import Floats, Integers, expect_array
-from patrec.components import Component, component, learned
 from patrec.errors import InputError
 from patrec.kernels import kernel
 from patrec.progress import track
@@ -59,9 +59,9 @@ class PartNetwork(Component):
     hard_share: Annotated[float, Field(ge=0, le=0.6)] = 0.2
     """The share of them taken from the network's own false alarms, once it has some skill."""
 
-    weights_: list[Floats] = learned(init=False)
+    weights_: list[Floats] = learned()
     """Each layer's (inputs, outputs). The last outputs are each word's parts, and then the background."""
-    biases_: list[Floats] = learned(init=False)
+    biases_: list[Floats] = learned()
 
     @property
     def lookahead(self) -> int:

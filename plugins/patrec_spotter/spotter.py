@@ -70,13 +70,13 @@ class Spotter(ClassifierMixin, Recognizer):
 
     runtime_settings = ("sensitivity", "test_background", "longer_word_bonus")
 
-    classes_: Array = learned(init=False)
-    frontend_: AudioFrontend = learned(init=False)
-    templates_: Templates = learned(init=False)
-    network_: PartNetwork | None = learned(init=False)
-    verifier_: Recognizer | None = learned(init=False)
-    calibration_: Calibration = learned(init=False)
-    report_: TrainingReport = learned(init=False)
+    classes_: Array = learned()
+    frontend_: AudioFrontend = learned()
+    templates_: Templates = learned()
+    network_: PartNetwork | None = learned()
+    verifier_: Recognizer | None = learned()
+    calibration_: Calibration = learned()
+    report_: TrainingReport = learned()
 
     def check_settings(self) -> None:
         if self.verifier is not None:

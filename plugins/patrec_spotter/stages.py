@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.base import clone
 
+from patrec import TrainingReport
 from patrec.arrays import Floats, Integers
 from patrec.progress import track
-from patrec.results import TrainingReport
 from patrec_spotter.calibration import best_scores
 from patrec_spotter.candidates import Candidates, find_candidates
 from patrec_spotter.corpus import Corpus

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from patrec import Recognizer
 from patrec.arrays import Booleans, Integers
 from patrec.audio import Audio, Framing
 from patrec.errors import ConfigError
-from patrec.interfaces import Recognizer
 from patrec_spotter.augmentation import Sound
 from patrec_spotter.candidates import Candidates
 from patrec_spotter.corpus import Corpus

@@ -1,11 +1,21 @@
-from .codec.base import Codec as Codec
-from .codec.classic import ClassicCodec as ClassicCodec
-from .codec.container import DamagedStreamError as DamagedStreamError
-from .codec.frames import FrameDecoder as FrameDecoder
-from .codec.frames import FrameEncoder as FrameEncoder
-from .codec.harmonic import SpeechCodec as SpeechCodec
-from .quantizer import VectorQuantizer as VectorQuantizer
-from .trainers import Codebook as Codebook
-from .trainers import CodebookTrainer as CodebookTrainer
-from .trainers import KMeansTrainer as KMeansTrainer
-from .trainers import LBGTrainer as LBGTrainer
+from .codec.base import Codec
+from .codec.classic import ClassicCodec
+from .codec.container import DamagedStreamError
+from .codec.frames import FrameDecoder, FrameEncoder
+from .codec.harmonic import SpeechCodec
+from .quantizer import VectorQuantizer
+from .trainers import Codebook, CodebookTrainer, KMeansTrainer, LBGTrainer
+
+__all__ = [
+    "ClassicCodec",
+    "Codebook",
+    "CodebookTrainer",
+    "Codec",
+    "DamagedStreamError",
+    "FrameDecoder",
+    "FrameEncoder",
+    "KMeansTrainer",
+    "LBGTrainer",
+    "SpeechCodec",
+    "VectorQuantizer",
+]

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field
 from sklearn.base import clone
 
+from patrec import Component, component, learned
 from patrec.arrays import Booleans, Floats, Integers, expect_array
-from patrec.components import Component, component, learned
 from patrec.kernels import kernel
 from patrec.progress import track
 from patrec_vq.quantizer import VectorQuantizer

@@ -11,11 +11,9 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import validate_data
 
-from patrec import SearchStrategy
+from patrec import Component, SearchStrategy, TrainingReport, component, learned
 from patrec.arrays import Array, Floats, Integers, expect_array
-from patrec.components import Component, component, learned
 from patrec.errors import InputError
-from patrec.results import TrainingReport
 from patrec.search import BlockedSearch, EuclideanSource
 from patrec_vq.multistage import add_stages, recenter_stages, search_stages
 from patrec_vq.seeding import count_distinct

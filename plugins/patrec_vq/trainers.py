@@ -7,13 +7,12 @@ import numpy as np
 from pydantic import Field
 from sklearn.base import clone
 
-from patrec import SearchStrategy, Trainer
+from patrec import SearchStrategy, Trainer, TrainingReport, component
 from patrec.arrays import Floats, Integers, expect_array
-from patrec.components import component
 from patrec.errors import InputError
 from patrec.kernels import kernel
 from patrec.progress import track
-from patrec.results import StopReason, TrainingReport
+from patrec.results import StopReason
 from patrec.search import BlockedSearch, EuclideanSource
 from patrec_vq.seeding import count_distinct, kmeans_plus_plus
 

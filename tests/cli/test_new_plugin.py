@@ -2,16 +2,17 @@ import runpy
 import subprocess
 import sys
 import tomllib
+from typing import get_args
 
 import pytest
 
 import patrec
 from patrec.plugins import get_registry
-from patrec.scaffold import KINDS
+from patrec.scaffold import Kind
 from patrec_speech.words.demo import SPEECH
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", get_args(Kind))
 def test_the_component_passes_its_contract_and_works_from_its_config(
     patrec_command, tmp_path, monkeypatch, kind
 ):

@@ -1,5 +1,6 @@
 """Programs keep working, and stored data keeps opening. Each plugin's tests hold its own stored files."""
 
+import re
 import runpy
 from pathlib import Path
 
@@ -10,13 +11,28 @@ import patrec
 from patrec.plugins.registry import bundled_registry
 
 HERE = Path(__file__).parent
+ROOT = HERE.parent.parent
+SURFACE = runpy.run_path(ROOT / "scripts/surface.py")
 
 
 def test_nothing_that_was_released_is_gone():
-    present = runpy.run_path(HERE.parent.parent / "scripts/surface.py")["surface"]()
+    present = SURFACE["surface"]()
     released = set((HERE / "surface.txt").read_text("utf-8").splitlines())
     assert len(released) > len(bundled_registry().names("component"))
     assert sorted(released - present) == []
+
+
+def test_the_plugins_and_the_templates_import_only_public_names():
+    modules = SURFACE["public_modules"]()
+    public = {f"{module}.{name}" for module in modules for name in SURFACE["public_names"](module)}
+    imported = set()
+    for path in [*ROOT.glob("plugins/**/*.py"), *ROOT.glob("patrec/scaffold/templates/*")]:
+        text = path.read_text("utf-8")
+        imported |= set(re.findall(r"^ *import (patrec\b[\w.]*)", text, re.M))
+        for module, names in re.findall(r"^ *from (patrec\b[\w.]*) import (\([^)]*|.*)", text, re.M):
+            imported |= {f"{module}.{name}" for name in re.findall(r"(?:^\(?|,)\s*(\w+)", names)}
+    assert {"patrec.component", "patrec.audio.mel_to_hertz"} <= imported
+    assert sorted(imported - public - {*modules, "patrec.__version__"}) == []
 
 
 @pytest.mark.parametrize("name", ["nearest-1", "best-first-1"])

@@ -11,8 +11,8 @@ import numpy as np
 from pydantic import Field
 from sklearn.utils.extmath import randomized_svd
 
+from patrec import component
 from patrec.arrays import Floats, Integers
-from patrec.components import component
 from patrec.kernels import kernel
 from patrec_lvq.codebook import Codebook, Samples
 from patrec_lvq.nearest import NONE, Board, distance, make_board, move, nearest_pair, scan

@@ -5,8 +5,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from patrec import component
 from patrec.arrays import Floats
-from patrec.components import component
 from patrec.kernels import kernel
 from patrec_lvq.codebook import Codebook, Samples
 from patrec_lvq.nearest import NONE, Board, distance, move, nearest, nearest_pair, scan

@@ -8,12 +8,12 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from patrec import TrainingReport, component
 from patrec.arrays import Booleans, Floats, Integers, expect_array
-from patrec.components import component
 from patrec.errors import InputError, warn
 from patrec.kernels import kernel
 from patrec.progress import track
-from patrec.results import StopReason, TrainingReport
+from patrec.results import StopReason
 from patrec_lvq.codebook import Codebook, LVQTrainer, Samples
 from patrec_lvq.nearest import Board, make_board
 from patrec_lvq.rules.reports import pair_counts

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from patrec import TrainingReport
 from patrec.arrays import Integers
-from patrec.results import TrainingReport
 
 
 def pair_counts(counts: Integers, classes: list[str]) -> list[dict[str, Any]]:

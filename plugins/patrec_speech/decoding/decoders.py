@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from patrec import Component, component
 from patrec.arrays import Floats
-from patrec.components import Component, component
 from patrec_speech.acoustic.scoring import Scorer
 from patrec_speech.decoding.astar import search_astar
 from patrec_speech.decoding.beams import Beams

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from patrec import LanguageModelStore
+from patrec import LanguageModelStore, component, learned
 from patrec.arrays import Floats, Integers, expect_array
-from patrec.components import component, learned
 from patrec.errors import ConfigError, InputError
 from patrec.interfaces import State, Successors
 

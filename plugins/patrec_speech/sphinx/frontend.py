@@ -7,12 +7,20 @@ import numpy as np
 import scipy.fft
 from pydantic import Field
 
+from patrec import component
 from patrec.arrays import Floats
-from patrec.audio import AudioFrontend, FrameAnalysis, Stage
-from patrec.audio.framing import window_weights
-from patrec.audio.frontend import Normalization, Rate
-from patrec.audio.spectral import Hertz, fft_size, hertz_to_mel, mel_to_hertz
-from patrec.components import component
+from patrec.audio import (
+    AudioFrontend,
+    FrameAnalysis,
+    Hertz,
+    Normalization,
+    Rate,
+    Stage,
+    fft_size,
+    hertz_to_mel,
+    mel_to_hertz,
+    window_weights,
+)
 from patrec.errors import ConfigError
 from patrec_speech.sphinx.noise import NoiseRemoval
 
