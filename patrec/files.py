@@ -1,20 +1,39 @@
-"""Writing files so that an interruption never harms the old one."""
+"""Files that users name: faults come as one line, and an interrupted write never harms the old file."""
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from patrec.errors import OutputError
+from patrec.errors import InputError, OutputError
 
 StrPath = str | os.PathLike[str]
 
 
-def check_output(path: StrPath, *, force: bool) -> None:
-    """Refuse an output path now, before the long work that would fill it."""
+@contextmanager
+def reading(path: object, kind: type[InputError] = InputError) -> Iterator[None]:
+    """Turn the system's error in the block into an `InputError` that names the file."""
+    try:
+        yield
+    except OSError as error:
+        raise kind(f"{path}: cannot be read: {error.strerror or error}") from error
+
+
+def check_output(
+    path: StrPath, *, force: bool, suffixes: Collection[str] = (), inputs: Iterable[StrPath] = ()
+) -> None:
+    """Refuse an output path now, before the long work that would fill it.
+
+    suffixes: the endings that its name may have, in lower case; by default any.
+    inputs: files that the work reads, which even `force` does not give up.
+    """
     target = Path(path)
+    if suffixes and target.suffix.lower() not in suffixes:
+        raise OutputError(f"{target}: the name must end in {' or '.join(suffixes)}")
+    if target.is_file() and any(os.path.exists(name) and target.samefile(name) for name in inputs):  # noqa: PTH110 - never raises
+        raise OutputError(f"{target}: is the input too; give the output another name")
     if target.is_dir():
         raise OutputError(f"{target}: is a folder; give a file name")
     if target.exists() and not force:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from patrec.errors import InputError, PluginError
-from patrec.files import StrPath
+from patrec.files import StrPath, reading
 from patrec.interfaces import LanguageModelStore
 from patrec.modelfile import load
 from patrec.modelfile.container import is_model_file
@@ -49,10 +49,8 @@ def estimate_language_model(
 
 
 def _existing(path: StrPath) -> Path:
-    try:
+    with reading(path):
         Path(path).open("rb").close()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
     return Path(path)
 
 

@@ -6,21 +6,13 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from patrec.errors import OutputError, import_extra
-from patrec.files import atomic_write, check_output
+from patrec.files import atomic_write
 
 __all__ = ["draw_confusions"]
 
 FORMATS = (".png", ".svg", ".pdf")
 
 _MOST_CLASSES, _MOST_WITH_COUNTS = 60, 20
-
-
-def check_plot(path: Path, *, force: bool) -> None:
-    """Refuse now what `save_plot` would refuse after the work."""
-    if path.suffix.lower() not in FORMATS:
-        raise OutputError(f"{path}: a plot's name must end in {' or '.join(FORMATS)}")
-    check_output(path, force=force)
-    import_extra("matplotlib", "plot")
 
 
 def save_plot(draw: Callable[[Any], None] | None, path: Path, *, force: bool) -> None:

@@ -24,7 +24,7 @@ def public_modules() -> list[str]:
 
 
 def public_names(name: str) -> list[str]:
-    """A module's `__all__`, or else the functions, classes and types that it defines without an underscore."""
+    """A module's `__all__`, or else its own functions, classes and types with no underscore."""
     module = importlib.import_module(name)
     if hasattr(module, "__all__"):
         return module.__all__

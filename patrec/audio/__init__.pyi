@@ -1,6 +1,6 @@
-from .files import Recording, as_audio, read_audio, to_int16, write_audio
+from .files import read_audio
 from .framing import Framing, window_weights
-from .frontend import AudioFrontend, FeatureStream, Normalization, Rate, as_recordings
+from .frontend import AudioFrontend, FeatureStream, Normalization, Rate
 from .lpc import (
     LinearPrediction,
     autocorrelate,
@@ -10,16 +10,19 @@ from .lpc import (
     predictor_to_parcor,
 )
 from .predictive import Autocorrelation, LPCCepstrum, Parcor
-from .samples import Audio, Resampler
+from .recordings import ChunkResampler, Recording, as_audio, as_recordings
+from .samples import Audio
 from .spectral import MFCC, FilterBank, Hertz, fft_size, hertz_to_mel, mel_to_hertz
 from .stages import FrameAnalysis, Stage
 from .streams import stream_audio, stream_microphone, stream_pcm
+from .writing import to_int16, write_audio, write_pcm
 
 __all__ = [
     "MFCC",
     "Audio",
     "AudioFrontend",
     "Autocorrelation",
+    "ChunkResampler",
     "FeatureStream",
     "FilterBank",
     "FrameAnalysis",
@@ -31,7 +34,6 @@ __all__ = [
     "Parcor",
     "Rate",
     "Recording",
-    "Resampler",
     "Stage",
     "as_audio",
     "as_recordings",
@@ -50,4 +52,5 @@ __all__ = [
     "to_int16",
     "window_weights",
     "write_audio",
+    "write_pcm",
 ]

@@ -1,6 +1,5 @@
-"""Reading and writing audio files."""
+"""Reading audio files."""
 
-import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,28 +7,17 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
-from numpy.typing import ArrayLike
 
 from patrec.arrays import Floats
 from patrec.audio.samples import Audio, Resampler, check_rate, mix_down
 from patrec.datasets.utterance import FOREIGN_SUFFIXES, Utterance
-from patrec.errors import InputError, OutputError
-from patrec.files import StrPath, atomic_write
-
-Recording = Audio | Utterance | StrPath | tuple[ArrayLike, int] | ArrayLike
-"""Whatever `as_audio` takes."""
+from patrec.errors import InputError
+from patrec.files import StrPath
 
 MAX_SAMPLES = 1 << 29
 """In a recording that is read whole: nine hours at 16 kHz. A stream has no limit."""
 
 _UNKNOWN_LENGTH = 1 << 62
-_FORMATS = {
-    ".wav": ("WAV", "PCM_16"),
-    ".flac": ("FLAC", "PCM_16"),
-    ".ogg": ("OGG", "VORBIS"),
-    ".opus": ("OGG", "OPUS"),
-    ".mp3": ("MP3", "MPEG_LAYER_III"),
-}
 
 
 class _SequentialFile(soundfile.SoundFile):
@@ -68,54 +56,6 @@ def read_audio(
                 raise InputError(too_long)
         pieces.append(resampler.push(np.empty(0, np.float32), last=True))
     return Audio(np.concatenate(pieces), rate, name)
-
-
-def as_audio(recording: Recording, rate: int | None = None, *, array_rate: int | None = None) -> Audio:
-    """`Audio` from a path, an `Utterance`, a pair of samples and their rate, or a bare array.
-
-    rate: resample to this.
-    array_rate: the rate of a bare array. It is never guessed, so without this one is refused.
-    """
-    if isinstance(recording, str | os.PathLike | Utterance):
-        return read_audio(recording, rate)
-    if isinstance(recording, Audio):
-        audio = recording
-    elif isinstance(recording, tuple) and len(recording) == 2 and np.ndim(recording[0]) > 0:
-        audio = Audio(*recording)
-    elif array_rate is None:
-        raise InputError(
-            "the sample rate of a bare array is not known;"
-            " pass Audio(samples, rate), or set the front end's rate"
-        )
-    else:
-        audio = Audio(recording, array_rate)  # type: ignore[arg-type]
-    return audio.resample(rate or audio.rate)
-
-
-def write_audio(path: StrPath, audio: Audio, *, force: bool = True) -> None:
-    """Write 16-bit WAV or FLAC, or Ogg, Opus or MP3, as the name's ending says.
-
-    Samples beyond full scale are clipped. An existing file is replaced only by a complete one.
-    """
-    suffix = Path(path).suffix.lower()
-    if suffix not in _FORMATS:
-        raise OutputError(f"{path}: the name must end in one of {', '.join(_FORMATS)}")
-    container, subtype = _FORMATS[suffix]
-    # In memory first: an error of the disk would be lost inside libsndfile's callbacks.
-    encoded = io.BytesIO()
-    try:
-        with soundfile.SoundFile(encoded, "w", audio.rate, 1, subtype, format=container) as file:
-            for first in range(0, len(audio.samples), 1 << 16):
-                file.write(to_int16(audio.samples[first : first + (1 << 16)]))
-    except soundfile.LibsndfileError as error:
-        raise OutputError(f"{path}: cannot be written: {error.error_string}") from error
-    with atomic_write(path, force=force) as stream:
-        stream.write(encoded.getbuffer())
-
-
-def to_int16(samples: Floats) -> np.ndarray:
-    """16-bit samples, rounded and clipped."""
-    return np.rint(np.clip(samples * 32768.0, -32768, 32767)).astype(np.int16)
 
 
 def name_of(source: StrPath | Utterance) -> str:

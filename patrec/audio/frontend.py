@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from patrec.arrays import Floats, expect_array
-from patrec.audio.files import Recording, as_audio, open_audio, read_audio
+from patrec.audio.files import open_audio, read_audio
 from patrec.audio.framing import Framing, Window, window_weights
-from patrec.audio.samples import Audio, Resampler
+from patrec.audio.recordings import ChunkResampler, Recording, as_audio, as_recordings
+from patrec.audio.samples import Audio
 from patrec.audio.stages import Deltas, FrameAnalysis, RunningMean, Stage, run_stages
 from patrec.components import component, learned
 from patrec.datasets.utterance import Utterance
@@ -225,37 +226,15 @@ class FeatureStream:
     """The features of one recording, as its chunks come. How it is cut up makes no difference."""
 
     def __init__(self, stages: list[Stage], rate: int, array_rate: int | None) -> None:
-        self._stages, self._rate, self._array_rate = stages, rate, array_rate
-        self._input_rate: int | None = None
-        self._is_finished = False
+        self._stages, self._input = stages, ChunkResampler(rate, array_rate)
 
     def push(self, chunk: Recording) -> Floats:
         """(frames, n_features) for the frames that this chunk completes, which may be none."""
-        audio = as_audio(chunk, array_rate=self._array_rate)
-        if self._input_rate is None:
-            self._input_rate = audio.rate
-            self._stages.insert(0, Resampler(audio.rate, self._rate))
-        elif audio.rate != self._input_rate:
-            raise InputError(f"{audio.name}: the rate changed from {self._input_rate} to {audio.rate} Hz")
-        return self._run(audio.samples, last=False)
+        return run_stages(self._stages, self._input.push(chunk), last=False)
 
     def finish(self) -> Floats:
         """The frames that were still held back. The stream then takes no more."""
-        return self._run(np.empty(0, np.float32), last=True)
-
-    def _run(self, samples: Floats, last: bool) -> Floats:
-        if self._is_finished:
-            raise InputError("this stream has finished; start another")
-        self._is_finished = last
-        return run_stages(self._stages, samples, last)
-
-
-def as_recordings(X: Iterable[Recording]) -> list[Recording]:
-    """The items of X, refusing one recording where a list of them is meant."""
-    is_samples = isinstance(X, np.ndarray) and X.ndim == 1 and X.dtype.kind in "fiu"
-    if is_samples or isinstance(X, str | os.PathLike | Audio | Utterance):
-        raise InputError("expected a list of recordings; put a single one in a list")
-    return list(X)
+        return run_stages(self._stages, self._input.finish(), last=True)
 
 
 def _spread(recordings: list[Recording], count: int) -> list[Recording]:

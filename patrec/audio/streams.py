@@ -13,7 +13,7 @@ from patrec.audio.files import name_of, open_audio, read_blocks
 from patrec.audio.samples import Audio, Resampler, check_rate, mix_down
 from patrec.datasets.utterance import Utterance
 from patrec.errors import InputError, import_extra, warn
-from patrec.files import StrPath
+from patrec.files import StrPath, reading
 
 _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _WAV_ENCODINGS = {(_INTEGER, 8), (_INTEGER, 16), (_INTEGER, 24), (_INTEGER, 32), (_FLOAT, 32), (_FLOAT, 64)}
@@ -39,11 +39,8 @@ def stream_audio(
     if name == "-":
         yield from stream_pcm(sys.stdin.buffer, rate, raw_rate=raw_rate, seconds=seconds)
     elif not isinstance(source, Utterance) and _is_pcm(Path(source)):
-        try:
-            with Path(source).open("rb") as stream:
-                yield from stream_pcm(stream, rate, raw_rate=raw_rate, seconds=seconds, name=name)
-        except OSError as error:
-            raise InputError(f"{name}: cannot be read: {error.strerror}") from error
+        with reading(name), Path(source).open("rb") as stream:
+            yield from stream_pcm(stream, rate, raw_rate=raw_rate, seconds=seconds, name=name)
     else:
         with open_audio(source) as file:
             blocks = read_blocks(file, source, max(1, round(seconds * file.samplerate)))
@@ -95,6 +92,7 @@ def stream_microphone(
     device: an index or a part of a name, as `python -m sounddevice` lists them.
     """
     sounddevice = import_extra("sounddevice", "mic")
+    device = int(device) if isinstance(device, str) and device.isdecimal() else device
 
     def blocks(microphone: "sounddevice.InputStream", size: int) -> Iterator[Floats]:  # type: ignore[name-defined]
         while True:

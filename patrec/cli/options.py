@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from patrec.errors import ConfigError
+
 ModelFile = Annotated[Path, Argument(metavar="MODEL", help="A model file.", show_default=False)]
 Data = Annotated[
     Path,
@@ -26,3 +28,15 @@ Overrides = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY.PATH=VALUE", help="Change a setting; may be repeated.", show_default=False),
 ]
+Rate = Annotated[
+    int | None, Option("--rate", metavar="HZ", help="The rate of raw 16-bit samples, which have no header.")
+]
+Mic = Annotated[bool, Option("--mic", help="Listen to a microphone until Ctrl-C, in place of INPUT.")]
+Device = Annotated[str | None, Option("--device", help="The microphone's number, or a part of its name.")]
+
+
+def check_mic(has_input: bool, mic: bool, device: str | None) -> None:
+    if mic == has_input:
+        raise ConfigError("give a recording, or - for standard input, or else --mic")
+    if device is not None and not mic:
+        raise ConfigError("--device needs --mic")

@@ -4,13 +4,14 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any
 
 from patrec.errors import ConfigError, InputError, OutputError, PatrecError, PluginError, skip_input
 from patrec.formatting import cell_text, jsonable, printable
 from patrec.progress import track
 
-__all__ = ["each_input", "print_facts", "print_json", "print_note", "print_table"]
+__all__ = ["each_input", "print_facts", "print_json", "print_note", "print_table", "print_written"]
 
 debugging = ContextVar("debugging", default=False)
 """Whether `--debug` was given."""
@@ -19,6 +20,10 @@ debugging = ContextVar("debugging", default=False)
 def print_note(message: object) -> None:
     """One line on standard error."""
     print(" ".join(printable(message).splitlines()), file=sys.stderr, flush=True)
+
+
+def print_written(path: Path) -> None:
+    print_note(f"Wrote {path} ({path.stat().st_size:,} bytes).")
 
 
 def print_json(value: Any) -> None:

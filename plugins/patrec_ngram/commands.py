@@ -66,7 +66,7 @@ def build(
         counts = [int(count) for count in prune.replace(",", " ").split()]
     except ValueError:
         raise ConfigError(f"prune: expected counts such as 0,0,1, not {prune!r}") from None
-    _check_distinct(text, output)
+    check_output(output, force=force, inputs=[text])
     store = build_store(
         _readable(text), output, order=order, unit=unit.value, prune=counts, max_words=max_words, bits=bits,
         threshold=threshold, memory_mb=memory_mb, temp_dir=temp_dir, encoding=encoding, force=force,
@@ -89,7 +89,7 @@ def import_(
     force: Force = False,
 ) -> None:
     """Make a store from an ARPA file or a Sphinx binary."""
-    _check_distinct(source, output)
+    check_output(output, force=force, inputs=[source])
     store = import_store(
         _readable(source), output, unit=unit.value, bits=bits, threshold=threshold, memory_mb=memory_mb,
         temp_dir=temp_dir, encoding=encoding, force=force,
@@ -103,8 +103,7 @@ def export(store: Store, output: Output, cache_mb: Cache = None, force: Force = 
 
     It is compressed if the name ends in .gz, .bz2 or .xz.
     """
-    _check_distinct(store, output)
-    check_output(output, force=force)
+    check_output(output, force=force, inputs=[store])
     export_arpa(_open(store, cache_mb), output, force=force)
 
 
@@ -159,11 +158,6 @@ def _open(path: Path, cache_mb: float | None) -> NGramStore:
 
 def _readable(path: Path) -> Path:
     return Path("/dev/stdin") if str(path) == "-" else path
-
-
-def _check_distinct(source: Path, output: Path) -> None:
-    if source.exists() and output.exists() and source.samefile(output):
-        raise ConfigError(f"{output}: is the input too; give the output another name")
 
 
 def _report(store: NGramStore, output: Path) -> None:

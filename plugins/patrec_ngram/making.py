@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import get_args
 
 from patrec.errors import ConfigError, InputError
-from patrec.files import StrPath, atomic_write
+from patrec.files import StrPath, atomic_write, reading
 from patrec_ngram.arpa_reader import read_arpa
 from patrec_ngram.counting import count_ngrams, read_tokens
 from patrec_ngram.kneser_ney import smooth
@@ -115,13 +115,11 @@ def import_store(
 
 def peek(path: Path) -> bytes:
     """Enough of a file's start to tell its format; nothing for a pipe, which can be read only once."""
-    try:
+    with reading(path):
         if path.exists() and not path.is_file():
             return b""
         with path.open("rb") as stream:
             return stream.read(32)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from error
 
 
 def _check(name: str, value: object, least: int, most: int = 2**31 - 2) -> None:

@@ -15,7 +15,7 @@ from pydantic import Field
 from patrec import LanguageModelStore, component, learned
 from patrec.arrays import Array, Floats
 from patrec.errors import ConfigError, InputError, ModelFileError
-from patrec.files import StrPath, atomic_write
+from patrec.files import StrPath, atomic_write, reading
 from patrec.interfaces import State, Successors
 from patrec_ngram.blocks import KINDS
 from patrec_ngram.pages import MEGABYTE, CacheStats, PageCache, Pages, hold_pages
@@ -160,10 +160,8 @@ class NGramStore(LanguageModelStore):
     def _file(self) -> io.FileIO:
         if self.validate().path is None:
             raise ConfigError("path: an N-gram store needs the name of its file")
-        try:
+        with reading(self.path, ModelFileError):
             return io.FileIO(self.path or "")
-        except OSError as error:
-            raise ModelFileError(f"{self.path}: cannot be read: {error.strerror}") from error
 
 
 @component

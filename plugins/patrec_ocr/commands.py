@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from patrec.cli import options
-from patrec.cli.output import print_note
+from patrec.cli.output import print_written
 from patrec.errors import ConfigError, InputError
 from patrec.files import atomic_write, check_output
 
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from patrec_ocr.recognizer import PageRecognizer
 
 app = typer.Typer(help="Write a page as hOCR or as an overlay, or add to an OCR model.", no_args_is_help=True)
+
+_PICTURE_FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG"}
 
 Input = Annotated[Path, typer.Argument(metavar="INPUT", help="A picture or a PDF.", show_default=False)]
 
@@ -34,7 +36,7 @@ def hocr(
     force: options.Force = False,
 ) -> None:
     """Read every page of INPUT, and write one hOCR file."""
-    check_output(output, force=force)
+    check_output(output, force=force, inputs=[model, picture])
     from patrec_ocr.export import to_hocr
 
     document = to_hocr(_open(model, overrides).read(picture), str(picture))
@@ -53,17 +55,14 @@ def overlay(
     force: options.Force = False,
 ) -> None:
     """Draw the characters' boxes on a page, mark the doubtful ones, and list those with their rivals."""
-    check_output(output, force=force)
-    kind = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG"}.get(output.suffix.lower())
-    if kind is None:
-        raise ConfigError(f"{output}: the overlay's name must end in .png or .jpg")
+    check_output(output, force=force, suffixes=_PICTURE_FORMATS, inputs=[model, picture])
     from patrec_ocr.export import draw_overlay
 
     result = next(_open(model, overrides).read(picture, pages=[page]), None)
     if result is None:
         raise InputError(f"{picture}: has no page {page}")
     with atomic_write(output, force=force) as stream:
-        draw_overlay(picture, result, doubt).save(stream, kind)
+        draw_overlay(picture, result, doubt).save(stream, _PICTURE_FORMATS[output.suffix.lower()])
     for number, line in enumerate(result.lines, 1):
         for place, character in enumerate(line.characters, 1):
             if character.confidence < doubt:
@@ -84,7 +83,7 @@ def add(
     force: options.Force = False,
 ) -> None:
     """Teach a model more fonts or characters, and save it."""
-    check_output(output, force=force)
+    check_output(output, force=force, inputs=[data])
     from patrec import save
     from patrec_ocr.corpus import holds_pictures, read_labelled_pictures
 
@@ -96,4 +95,4 @@ def add(
     else:
         raise ConfigError(f"--characters chooses from fonts, but {data} holds pictures")
     save(recognizer, output, force=force)
-    print_note(f"Wrote {output} ({output.stat().st_size:,} bytes).")
+    print_written(output)

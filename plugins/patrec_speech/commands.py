@@ -37,8 +37,6 @@ class Format(StrEnum):
     srt = "srt"
 
 
-Rate = Annotated[int | None, Option(help="The rate of raw 16-bit samples, as on standard input (-).")]
-
 _PARTIAL_SECONDS = 0.25
 
 
@@ -68,7 +66,7 @@ def transcribe(
     output: Annotated[
         Path | None, Option("--output", "-o", help="A file, or a folder for a file an input.")
     ] = None,
-    rate: Rate = None,
+    rate: options.Rate = None,
     overrides: options.Overrides = None,
     force: options.Force = False,
 ) -> None:
@@ -82,7 +80,7 @@ def transcribe(
             "these inputs need a file each: give a folder with -o, and inputs with different names"
         )
     for path in filter(None, set(targets)):
-        check_output(path, force=force)
+        check_output(path, force=force, inputs=[model, *inputs])
 
     recognizer, collected = _open(model, overrides, rate), []
     for name, target in zip(track(inputs, "Inputs") if output else inputs, targets, strict=True):
@@ -109,8 +107,9 @@ def listen(
     source: Annotated[
         str | None, Argument(metavar="[INPUT]", help="A file, or - for standard input.")
     ] = None,
-    rate: Rate = None,
-    device: Annotated[str | None, Option(help="The microphone: its number, or a part of its name.")] = None,
+    mic: options.Mic = False,
+    device: options.Device = None,
+    rate: options.Rate = None,
     pause: Annotated[float, Option(help="Seconds of quiet that end an utterance.")] = 0.8,
     partial: Annotated[
         bool, Option("--partial", help="Also show the words of an unfinished utterance.")
@@ -118,12 +117,14 @@ def listen(
     as_json: options.Json = False,
     overrides: options.Overrides = None,
 ) -> None:
-    """Print each utterance as it ends. Without INPUT, listen to the microphone until Ctrl-C."""
+    """Print each utterance as it ends."""
+    options.check_mic(source is not None, mic, device)
+
     from patrec.audio import stream_audio, stream_microphone
 
     stream = _open(model, overrides, rate).stream(pause=pause)
     if source is None:
-        chunks = stream_microphone(device=int(device) if device and device.isdecimal() else device)
+        chunks = stream_microphone(device=device)
     else:
         chunks = stream_audio(source, raw_rate=rate, seconds=_PARTIAL_SECONDS)
     for transcript, is_final in _results(stream, _until_interrupted(chunks), partial):

@@ -2,10 +2,9 @@
 
 from contextlib import ExitStack
 
-import numpy as np
-
-from patrec.audio import Audio, Recording, Resampler, as_audio
-from patrec.errors import InputError, warn
+from patrec.arrays import Floats
+from patrec.audio import Audio, ChunkResampler, Recording
+from patrec.errors import warn
 from patrec_speech.decoding.decoders import feed
 from patrec_speech.decoding.viterbi import ViterbiSearch
 from patrec_speech.segmentation import Segment, Segmenter
@@ -26,32 +25,20 @@ class SpeechStream:
         self._transcriber = transcriber
         self._rate = transcriber.frontend.analysis_rate
         self._segmenter = Segmenter(self._rate, pause)
-        self._input: tuple[int, Resampler, str] | None = None
-        self._is_finished = False
+        self._input = ChunkResampler(self._rate, transcriber.frontend.rate)
         self._preview: ViterbiSearch | None = None
         self._preview_start, self._restart_frames = 0.0, 0
         self._loans = ExitStack()
 
     def push(self, chunk: Recording) -> list[Transcript]:
         """Take `Audio`, or a pair of samples and their rate. Return the utterances that it completes."""
-        if self._is_finished:
-            raise InputError("this stream has finished; start another")
-        audio = as_audio(chunk, array_rate=self._transcriber.frontend.rate)
-        self._input = self._input or (audio.rate, Resampler(audio.rate, self._rate), audio.name)
-        rate, resampler, name = self._input
-        if audio.rate != rate:
-            raise InputError(f"{name}: the rate changed from {rate} to {audio.rate} Hz")
-        return self._decode(self._segmenter.push(Audio(resampler.push(audio.samples), self._rate, name)))
+        return self._decode(self._segments(self._input.push(chunk)))
 
     def finish(self) -> list[Transcript]:
         """The utterances that were still open. The stream then takes no more."""
-        if self._is_finished or self._input is None:
-            self._is_finished = True
+        if self._input.is_finished:
             return []
-        self._is_finished = True
-        _, resampler, name = self._input
-        rest = Audio(resampler.push(np.empty(0, np.float32), last=True), self._rate, name)
-        transcripts = self._decode(self._segmenter.push(rest) + self._segmenter.finish())
+        transcripts = self._decode(self._segments(self._input.finish()) + self._segmenter.finish())
         self._loans.close()
         return transcripts
 
@@ -72,6 +59,9 @@ class SpeechStream:
             self._preview_start, self._restart_frames = segment.start, 2 * len(frames)
         feed(transcriber.network, self._preview, transcriber.scorers.of(frames[self._preview.n_frames :]))
         return Transcript(transcriber.words_of(self._preview.best_so_far(), segment))
+
+    def _segments(self, samples: Floats) -> list[Segment]:
+        return self._segmenter.push(Audio(samples, self._rate, self._input.name))
 
     def _has_frames(self, segment: Segment) -> bool:
         return self._transcriber.frontend.framing.count(len(segment.audio.samples)) > 0

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Annotated, Any
 
-from typer import Argument, BadParameter, Option
+from typer import Argument
 
 from patrec.cli import options
 from patrec.cli.output import each_input
@@ -18,19 +18,14 @@ def spot(
             metavar="INPUT...", help="Recordings of any length, or - for standard input.", show_default=False
         ),
     ] = None,
-    mic: Annotated[bool, Option("--mic", help="Listen to a microphone until Ctrl-C.")] = False,
-    device: Annotated[str | None, Option(help="The microphone's number, or a part of its name.")] = None,
-    rate: Annotated[
-        int | None, Option(help="Samples a second of raw 16-bit input, which has no header.")
-    ] = None,
+    mic: options.Mic = False,
+    device: options.Device = None,
+    rate: options.Rate = None,
     as_json: options.Json = False,
     overrides: options.Overrides = None,
 ) -> None:
     """Find a spotter's words in recordings or a live stream: a line for each, with its times and score."""
-    if mic == bool(inputs):
-        raise BadParameter("give recordings, or - for standard input, or else --mic")
-    if device is not None and not mic:
-        raise BadParameter("--device needs --mic")
+    options.check_mic(bool(inputs), mic, device)
 
     from patrec.audio import Audio, stream_audio, stream_microphone
     from patrec.cli.models import open_model
@@ -42,7 +37,7 @@ def spot(
         if mic:
             # Compiling or loading kernels while the microphone runs would lose sound.
             spotter.rank(Audio([0.0] * 8000, 8000))
-            chunks = stream_microphone(device=int(device) if device and device.isdecimal() else device)
+            chunks = stream_microphone(device=device)
         else:
             chunks = stream_audio(name, raw_rate=rate)
         return map(dataclasses.asdict, spotter.listen(chunks))

@@ -8,8 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from patrec.arrays import Floats
-from patrec.audio import Audio, AudioFrontend, Recording, Resampler, as_audio
-from patrec.errors import InputError
+from patrec.audio import Audio, AudioFrontend, ChunkResampler, Recording
 from patrec_spotter.calibration import Calibration
 from patrec_spotter.candidates import REACH, Candidates, CandidateStream
 from patrec_spotter.network import AFTER, PartNetwork
@@ -114,8 +113,7 @@ class SpotterStream:
     def reset(self) -> None:
         """Forget all sound so far, including any word not yet given. Times count from zero again."""
         detector = self._detector
-        self._resampler: Resampler | None = None
-        self._input_rate, self._heard = self._rate, 0
+        self._input = ChunkResampler(self._rate, detector.frontend.rate)
         self._sound = _Recent(np.empty(0, np.float32))
         self._features = detector.frontend.stream()
         self._scorer = _Scorer(detector, self._lag)
@@ -123,21 +121,13 @@ class SpotterStream:
 
     def push(self, chunk: Recording) -> list[Detection]:
         """The words that this chunk settles. It is `Audio`, or a pair of samples and their rate."""
-        audio = as_audio(chunk, array_rate=self._detector.frontend.rate)
-        if self._resampler is None:
-            self._resampler, self._input_rate = Resampler(audio.rate, self._rate), audio.rate
-        elif audio.rate != self._input_rate:
-            raise InputError(f"{audio.name}: the rate changed from {self._input_rate} to {audio.rate} Hz")
-        self._heard += len(audio.samples)
-        size, detections = round(_SLICE * audio.rate), []
-        for first in range(0, len(audio.samples), size):
-            detections += self._hear(self._resampler.push(audio.samples[first : first + size]), last=False)
-        return detections
+        samples, size = self._input.push(chunk), round(_SLICE * self._rate)
+        slices = (samples[first : first + size] for first in range(0, len(samples), size))
+        return [detection for piece in slices for detection in self._hear(piece, last=False)]
 
     def finish(self) -> list[Detection]:
         """The words that were still in doubt when the sound ended. The stream is then reset."""
-        rest = np.empty(0, np.float32)
-        detections = self._hear(self._resampler.push(rest, last=True), last=True) if self._resampler else []
+        detections = self._hear(self._input.finish(), last=True) if self._input.duration else []
         self.reset()
         return detections
 
@@ -158,7 +148,7 @@ class SpotterStream:
         hits = detector.hits(candidates, self._least, Audio(sound.values, self._rate), sound.start)
         sound.forget(scorer.oldest * detector.frontend.framing.step - round(MARGIN * self._rate))
         winners = self._arbiter.push(hits, math.inf if last else scorer.position)
-        return [detector.detection(hit, PADDING, self._heard / self._input_rate) for hit in winners]
+        return [detector.detection(hit, PADDING, self._input.duration) for hit in winners]
 
 
 class _Scorer:

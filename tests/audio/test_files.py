@@ -108,3 +108,13 @@ def test_too_long_to_read_whole(tmp_path, voice, monkeypatch):
     monkeypatch.setattr(files, "MAX_SAMPLES", 1000)
     with pytest.raises(InputError, match="the most that is read whole"):
         read_audio(tmp_path / "a.wav")
+
+
+@pytest.mark.parametrize("name", ["a.wav", "a.flac"])
+def test_chunks_are_written_as_the_whole_is(tmp_path, voice, name):
+    write_audio(tmp_path / name, (voice.cut(*span) for span in [(0, 0.1), (0.1, 0.1), (0.1, None)]))
+    np.testing.assert_array_equal(read_audio(tmp_path / name).samples, voice.samples)
+    for chunks, cause in ([], "no chunks"), ([voice, voice.resample(8000)], "rate changed"):
+        with pytest.raises(InputError, match=cause):
+            write_audio(tmp_path / name, chunks)
+    assert read_audio(tmp_path / name).duration == voice.duration

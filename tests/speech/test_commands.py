@@ -81,7 +81,7 @@ def test_the_microphone_is_heard_until_ctrl_c(chords, files, monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr("patrec.audio.stream_microphone", microphone)
-    assert speech("listen", files[0]) == "ba bc\n"
+    assert speech("listen", files[0], "--mic") == "ba bc\n"
 
 
 def test_the_demo_hears_what_was_said(capsys):

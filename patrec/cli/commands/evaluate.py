@@ -5,8 +5,9 @@ from typer import Option
 
 from patrec.cli import options
 from patrec.cli.output import print_facts, print_json, print_table
+from patrec.errors import import_extra
 from patrec.files import atomic_write, check_output
-from patrec.plots import check_plot, save_plot
+from patrec.plots import FORMATS, save_plot
 
 
 def evaluate(
@@ -30,12 +31,13 @@ def evaluate(
     from patrec.report import report_page
 
     if plot:
-        check_plot(plot, force=force)
+        check_output(plot, force=force, suffixes=FORMATS, inputs=[model, data])
+        import_extra("matplotlib", "plot")
     if report:
-        check_output(report, force=force)
+        check_output(report, force=force, inputs=[model, data])
     recognizer = open_model(model, overrides)
     with workers(jobs, scheduler):
-        evaluation = recognizer.evaluate_path(data)
+        evaluation = recognizer.evaluate_path(data.absolute() if scheduler else data)
     # The files come first, since a reader such as `head` may cut the printing short.
     if plot:
         save_plot(evaluation.draw, plot, force=force)

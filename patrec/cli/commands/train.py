@@ -3,7 +3,7 @@ from typing import Annotated
 from typer import Argument
 
 from patrec.cli import options
-from patrec.cli.output import print_note
+from patrec.cli.output import print_written
 from patrec.errors import ConfigError
 from patrec.files import check_output
 
@@ -20,7 +20,7 @@ def train(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Train a model on DATA and save it."""
-    check_output(output, force=force)
+    check_output(output, force=force, inputs=[config, data])
     from patrec import Recognizer, assemble, save
     from patrec.checkpoints import keep_checkpoints
     from patrec.parallel import workers
@@ -29,5 +29,6 @@ def train(
     if not isinstance(model, Recognizer):
         raise ConfigError(f"{config}: describes a part ({type(model).__name__}), not a whole recogniser")
     with workers(jobs, scheduler), keep_checkpoints(output):
-        save(model.fit_path(data), output, force=force)
-    print_note(f"Wrote {output} ({output.stat().st_size:,} bytes).")
+        # A cluster's workers have working folders of their own.
+        save(model.fit_path(data.absolute() if scheduler else data), output, force=force)
+    print_written(output)

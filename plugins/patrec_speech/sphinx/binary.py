@@ -9,6 +9,7 @@ from numpy.typing import DTypeLike
 
 from patrec.arrays import Array, Floats, Integers
 from patrec.errors import InputError
+from patrec.files import reading
 
 _BYTE_ORDER_MARK = 0x11223344
 _MAX_BYTES = 1 << 30
@@ -19,11 +20,9 @@ class _Cursor:
 
     def __init__(self, path: Path) -> None:
         self.path, self.position = path, 0
-        try:
+        with reading(path):
             self.require(path.stat().st_size <= _MAX_BYTES, "is larger than 1 GB")
             self.data = path.read_bytes()
-        except OSError as error:
-            raise InputError(f"{path}: cannot be read: {error.strerror}") from error
 
     def require(self, condition: object, cause: str) -> None:
         if not condition:

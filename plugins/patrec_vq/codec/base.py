@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from patrec import Evaluation, Recognizer, component, learned
 from patrec.arrays import Floats
-from patrec.audio import Audio, Recording, Resampler, as_recordings
+from patrec.audio import Audio, ChunkResampler, Recording, as_recordings
 from patrec.datasets import read_utterances
 from patrec.errors import InputError, warn
 from patrec_vq.codec.container import IDENTITY_SIZE, Layout, PayloadWriter, StreamReader, make_header
@@ -176,13 +176,6 @@ class Codec(Recognizer):
 
 
 def _at_codec_rate(chunks: Iterable[Audio]) -> Iterator[Floats]:
-    rate, resampler = None, Resampler(RATE, RATE)
-    for chunk in chunks:
-        if not isinstance(chunk, Audio):
-            raise InputError("the sample rate of a bare array is not known; pass Audio(samples, rate)")
-        if rate is None:
-            rate, resampler = chunk.rate, Resampler(chunk.rate, RATE)
-        elif chunk.rate != rate:
-            raise InputError(f"{chunk.name}: the sample rate changes from {rate} to {chunk.rate} Hz")
-        yield resampler.push(chunk.samples)
-    yield resampler.push(np.empty(0, np.float32), last=True)
+    resampler = ChunkResampler(RATE)
+    yield from map(resampler.push, chunks)
+    yield resampler.finish()
