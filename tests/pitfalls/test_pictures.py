@@ -54,3 +54,9 @@ def test_wide_digits_come_out_ordinary_and_unspaced_on_a_vertical_page_too(fonts
     settings = {"charset": "none", "characters": "２０３４年月", "variations": 8}
     pages = [typeset(["２０２４年３月"], fonts[0], 36, vertical=vertical) for vertical in (False, True)]
     assert patrec.assemble("ocr", settings).fit(fonts[0]).predict(pages) == ["2024年3月"] * 2
+
+
+def test_a_pdf_with_a_japanese_name(model, page, folder):
+    pytest.importorskip("pypdfium2")
+    page.save(folder / "書 類.pdf", resolution=300)
+    assert model.predict([folder / "書 類.pdf"]) == [TEXT]

@@ -2,6 +2,7 @@
 
 import pytest
 
+import patrec
 from patrec.datasets import Utterance, read_utterances
 from patrec.errors import InputError
 from patrec_speech.language import open_language
@@ -70,3 +71,9 @@ def test_a_kaldi_folder(save):
     save("音 声/wav.scp", "one 音 声\\あ.wav\n\n")
     save("音 声/text", "\none こんにちは\n")
     assert read_utterances(audio.parent) == [Utterance(audio, "こんにちは", id="one")]
+
+
+def test_a_config_and_the_file_that_it_names(save):
+    words = save("設 定/言 葉.txt", "はい\n")
+    config = save("設 定/音 声.toml", "# 音声の認識\ntype = 'speech'\nlanguage = '言 葉.txt'\n")
+    assert patrec.assemble(config).language == words
