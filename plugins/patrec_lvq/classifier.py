@@ -11,8 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 from patrec import Evaluation, Recognizer, component, learned
 from patrec.arrays import Array, Floats
 from patrec.errors import InputError, warn
+from patrec.evaluation import worst_cases
 from patrec_lvq.estimator import PrototypeEstimator
-from patrec_lvq.evaluation import ROWS_SHOWN, accuracy, label_tables
+from patrec_lvq.evaluation import accuracy, label_tables
 from patrec_lvq.inputs import MOST_CLASSES
 from patrec_lvq.labels import LabelIndex
 from patrec_lvq.tables import Layout, read_rows
@@ -78,11 +79,11 @@ class LVQClassifier(PrototypeEstimator, Recognizer):
         tables["worst_cases"] = [
             {
                 "line": table.lines[row],
-                "label": truth[row],
+                "truth": truth[row],
                 "predicted": found[row],
                 "probability": sureness[row],
             }
-            for row in sorted(wrong, key=lambda row: -sureness[row])[:ROWS_SHOWN]
+            for row in worst_cases(wrong, sureness.__getitem__)
         ]
         figures: dict[str, Any] = {
             "rows": len(truth),

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-ROWS_SHOWN = 20
+from patrec.evaluation import confusions
 
 
 def label_tables(truth: Sequence[str], found: Sequence[str]) -> dict[str, Sequence[dict[str, Any]]]:
@@ -19,12 +19,7 @@ def label_tables(truth: Sequence[str], found: Sequence[str]) -> dict[str, Sequen
         }
         for label in sorted(actual)
     ]
-    confusions = [
-        {"label": label, "predicted": other, "count": count}
-        for (label, other), count in sorted(pairs.items(), key=lambda entry: (-entry[1], entry[0]))
-        if label != other
-    ]
-    return {"classes": classes, "confusions": confusions[:ROWS_SHOWN]}
+    return {"classes": classes, "confusions": confusions(pairs)}
 
 
 def accuracy(truth: Sequence[str], found: Sequence[str]) -> float | None:

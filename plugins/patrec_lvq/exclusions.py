@@ -12,7 +12,8 @@ from pydantic import BeforeValidator
 from patrec.arrays import Booleans, Integers
 from patrec.datasets import Table, read_table
 from patrec.errors import InputError, warn
-from patrec_lvq.labels import Label, LabelIndex, is_blank
+from patrec.inputs import is_missing
+from patrec_lvq.labels import Label, LabelIndex
 
 _MOST_BYTES = 64 << 20
 _HEADINGS = {"label", "rival", "class", "from", "to", "true", "predicted", "first", "second"}
@@ -84,7 +85,7 @@ def _sample_matrix(by_sample: Any, n_samples: int, classes: LabelIndex) -> Boole
     matrix = np.zeros(shape, bool)
     for i, entry in enumerate(entries):
         for rival in _members(entry):
-            if not is_blank(rival) and rival != "":
+            if not is_missing(rival) and rival != "":
                 matrix[i, classes.index(rival, f"sample_exclusions[{i}]")] = True
     return matrix
 

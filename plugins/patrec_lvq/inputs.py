@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_array, column_or_1d, validate_data
 
 from patrec.arrays import Array, Floats, Integers
 from patrec.errors import InputError
-from patrec_lvq.labels import is_blank
+from patrec.inputs import is_missing
 
 MOST_CLASSES = 5000
 MOST_FEATURES = 100_000
@@ -47,7 +47,7 @@ def check_labels(estimator: Any, y: ArrayLike | None, n_samples: int) -> Array:
         raise InputError(f"X and y have inconsistent numbers of samples: {n_samples} and {len(labels)}")
     if labels.dtype.kind in "fO":
         for row, label in enumerate(labels.tolist()):
-            if is_blank(label):
+            if is_missing(label):
                 raise InputError(f"y, row {row}: the label is missing (NaN)")
     check_classification_targets(labels)
     return labels

@@ -52,11 +52,6 @@ class LabelIndex:
         return label if index is None else self.names[index]
 
 
-def is_blank(label: object) -> bool:
-    """Whether it is None, NaN or pandas' `NA`."""
-    return label is None or (not isinstance(label, str) and str(label) in ("nan", "<NA>"))
-
-
 def _meaning(name: str) -> Hashable:
     try:
         if (number := Decimal(name.replace(",", "."))).is_finite():

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from patrec.errors import ConfigError, InputError, warn
+from patrec.inputs import one_each
 from patrec_ocr.characters import Form
 from patrec_ocr.fonts import bundled_fonts, find_fonts
 from patrec_ocr.samples import Drawing, draw_fonts, draw_pictures
@@ -22,9 +23,8 @@ def gather_drawings(
 ) -> tuple[dict[Form, list[Drawing]], list[str]]:
     """The drawings of each form in fonts or labelled pictures, and the names of the fonts."""
     if y is not None:
-        pictures, labels = as_list(X), list(y)
-        if len(pictures) != len(labels):
-            raise InputError(f"there are {len(pictures)} pictures, but {len(labels)} labels")
+        pictures = as_list(X)
+        labels = one_each(y, "labels", len(pictures), "pictures")
         if not (drawings := draw_pictures(pictures, labels)):
             raise InputError("there is no picture to learn from")
         return drawings, []

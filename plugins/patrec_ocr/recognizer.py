@@ -1,7 +1,7 @@
 """The whole model: trained from fonts or pictures of characters, it reads pages."""
 
 from collections.abc import Container, Iterable, Iterator
-from dataclasses import field, replace
+from dataclasses import field
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
@@ -14,11 +14,11 @@ from sklearn.utils.validation import check_is_fitted
 from patrec import Evaluation, Frontend, LanguageModelStore, Recognizer, component, learned
 from patrec.arrays import Booleans, Integers, expect_array
 from patrec.datasets import read_text
-from patrec.errors import ConfigError, InputError, skip_input, warn
+from patrec.errors import ConfigError, InputError, warn
 from patrec.files import StrPath
+from patrec.inputs import map_usable, one_each
 from patrec.kernels import Jobs
 from patrec.language import open_language_model
-from patrec.progress import track
 from patrec_ocr.alphabet import Alphabet
 from patrec_ocr.characters import Charset, Form, Pose, charset_characters, distinct_characters
 from patrec_ocr.context import LanguageCosts
@@ -166,7 +166,8 @@ class PageRecognizer(Recognizer):
 
     def score(self, X: Iterable[PictureSource], y: Iterable[str]) -> float:
         """Character accuracy: 1 minus the edits for each true character, white space aside."""
-        texts = zip(y, self.predict(X), strict=True)
+        pictures = as_list(X)
+        texts = zip(one_each(y, "texts", len(pictures), "pictures"), self.predict(pictures), strict=True)
         return float(evaluate_texts(("", truth, text) for truth, text in texts).figures["accuracy"] or 0)
 
     def fit_path(self, data: Path) -> Self:
@@ -176,18 +177,16 @@ class PageRecognizer(Recognizer):
         return (page.to_json() for page in self.read(path))
 
     def evaluate_path(self, data: Path) -> Evaluation:
-        results = []
-        for path, truth in track(list(zip(*read_labelled_pictures(data), strict=True)), "Pages"):
-            try:
-                results.append((str(path), truth, self.predict([path])[0]))
-            except InputError as error:
-                skip_input(error)
-        if not results:
-            raise InputError(f"{data}: none of its pictures can be read")
+        pairs = list(zip(*read_labelled_pictures(data), strict=True))
+        results = list(map_usable(self._judge, pairs, "Reading pages", "pictures"))
         evaluation = evaluate_texts(results)
-        return replace(
-            evaluation, draw=partial(self._draw_page, evaluation.tables["worst_cases"][0]["input"])
+        draw = partial(self._draw_page, evaluation.tables["worst_cases"][0]["input"])
+        return Evaluation(
+            {**evaluation.figures, "skipped": len(pairs) - len(results)}, evaluation.tables, draw
         )
+
+    def _judge(self, pair: tuple[Path, str]) -> tuple[str, str, str]:
+        return str(pair[0]), pair[1], self.predict([pair[0]])[0]
 
     def _draw_page(self, path: str, figure: "Figure") -> None:
         axes = figure.subplots()
@@ -229,7 +228,10 @@ class PageRecognizer(Recognizer):
             return self.language
         opened = getattr(self, "_opened", None)
         if opened is None or opened[0] != self.language:
-            opened = self._opened = (self.language, open_language_model(self.language))
+            try:
+                opened = self._opened = (self.language, open_language_model(self.language))
+            except InputError as error:  # a fault of the setting, and not of each picture
+                raise ConfigError(f"language: {error}") from error
         return opened[1]
 
     def _usable(self, vertical: bool, allowed: str | None) -> Booleans:

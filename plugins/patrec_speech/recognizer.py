@@ -26,6 +26,7 @@ from patrec.arrays import Array
 from patrec.audio import MFCC, AudioFrontend, Recording, as_recordings
 from patrec.datasets import Utterance, read_utterances
 from patrec.errors import InputError, skip_input
+from patrec.inputs import is_missing, one_each
 from patrec.interfaces import Pooling
 from patrec.parallel import map_inputs
 from patrec.progress import track
@@ -128,7 +129,7 @@ class SpeechRecognizer(Recognizer):
 
         self.validate()
         recordings = as_recordings(X)
-        transcripts = _one_each([str(text) for text in y], recordings, "transcripts")
+        transcripts = [str(text) for text in one_each(y, "transcripts", len(recordings))]
         words = {token.word for transcript in transcripts for token in tokenize(transcript)}
         if not words:
             raise InputError("the transcripts hold no words")
@@ -210,7 +211,7 @@ class SpeechRecognizer(Recognizer):
     def score(self, X: Iterable[Recording], y: Iterable[str], speakers: Speakers = None) -> float:
         """One less the word error rate."""
         recordings = as_recordings(X)
-        references = _one_each(list(y), recordings, "transcripts")
+        references = one_each(y, "transcripts", len(recordings))
         return 1 - evaluation.word_error_rate(references, self.predict(recordings, speakers).tolist())
 
     def stream(self, *, pause: float = 0.8) -> SpeechStream:
@@ -252,8 +253,8 @@ class SpeechRecognizer(Recognizer):
                 utterance, text = utterances[number], outcome.text if isinstance(outcome, Transcript) else ""
                 outcomes[number] = evaluation.Outcome(utterance.name, utterance.speaker, utterance.text, text)
         if not outcomes:
-            raise InputError(f"{data}: none of its recordings could be read")
-        return evaluation.evaluate([outcomes[number] for number in sorted(outcomes)])
+            raise InputError(f"none of the {len(utterances):,} recordings can be used")
+        return evaluation.evaluate([outcomes[n] for n in sorted(outcomes)], len(utterances) - len(outcomes))
 
     def _transcriber(self) -> Transcriber:
         check_is_fitted(self.validate())
@@ -282,10 +283,7 @@ class SpeechRecognizer(Recognizer):
 def _speakers_of(recordings: Sequence[Recording], speakers: Speakers) -> list[str | None]:
     if speakers is None:
         return [recording.speaker if isinstance(recording, Utterance) else None for recording in recordings]
-    return _one_each([None if name is None else str(name) for name in speakers], recordings, "speakers")
-
-
-def _one_each(values: list[Any], recordings: Sequence[Recording], what: str) -> list[Any]:
-    if len(values) != len(recordings):
-        raise InputError(f"there are {len(recordings)} recordings but {len(values)} {what}")
-    return values
+    names = one_each(
+        ["" if is_missing(name) else str(name) for name in speakers], "speakers", len(recordings)
+    )
+    return [name or None for name in names]

@@ -11,8 +11,9 @@ from patrec import Evaluation
 from patrec.arrays import Floats, Integers
 from patrec.audio import stream_audio
 from patrec.datasets import Utterance
-from patrec.errors import InputError, skip_input, warn
-from patrec.progress import track
+from patrec.errors import warn
+from patrec.evaluation import worst_cases
+from patrec.inputs import map_usable
 from patrec_spotter.stream import Detection, SpotterStream
 from patrec_spotter.transcripts import count_mentions
 
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_SENSITIVE = 0.99
-_WORST_CASES = 20
 _TABLE = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 
 
@@ -64,20 +64,13 @@ def evaluate_spotting(
     """The headline figures come from the model as it is set, and the curve from a more sensitive stream."""
     words, total, curve, seconds = {text: Tally() for text in texts}, Tally(), Tally(), 0.0
     faults: list[tuple[float, dict[str, Any]]] = []
-    for utterance in track(utterances, "Spotting"):
-        streams = start_stream(), start_stream(sensitivity=max(sensitivity, _MOST_SENSITIVE))
-        try:
-            (given, possible), duration = _spot(utterance, streams)
-        except InputError as error:
-            skip_input(error)
-            continue
+    spotted = list(map_usable(partial(_spot, start_stream, sensitivity), utterances, "Spotting"))
+    for utterance, given, possible, duration in spotted:
         seconds += duration
         for text, count in zip(texts, count_mentions(utterance.text, texts), strict=True):
             for tally, detections in (words[text], given), (total, given), (curve, possible):
                 tally.add([detection.score for detection in detections if detection.text == text], count)
             faults += _faults(utterance.name, text, count, given, possible)
-    if not seconds:
-        raise InputError("none of the recordings could be read")
     if not total.occurrences:
         warn(f"no label or transcript holds any of {', '.join(texts)}, so every detection counts as false")
     hours = seconds / 3600
@@ -87,6 +80,7 @@ def evaluate_spotting(
         "sensitivity": sensitivity,
         # Less than an hour cannot show a rate that low.
         "miss_rate_at_one_false_alarm_an_hour": curve.miss_rate_at(hours) if hours >= 1 else None,
+        "skipped": len(utterances) - len(spotted),
     }
     rows = [{"sensitivity": level, **curve.figures(hours, 1 - level)} for level in _TABLE]
     tables = {
@@ -94,19 +88,22 @@ def evaluate_spotting(
         "curve": [
             {key: row[key] for key in ("sensitivity", "miss_rate", "false_alarms_an_hour")} for row in rows
         ],
-        "worst_cases": [row for _, row in sorted(faults, key=lambda fault: -fault[0])[:_WORST_CASES]],
+        "worst_cases": [row for _, row in worst_cases(faults, lambda fault: fault[0])],
     }
     return Evaluation(figures, dict(tables), partial(_draw, curve, total, hours, sensitivity))
 
 
-def _spot(utterance: Utterance, streams: Sequence[SpotterStream]) -> tuple[list[list[Detection]], float]:
-    found: list[list[Detection]] = [[] for _ in streams]
-    duration = 0.0
+def _spot(
+    start_stream: Callable[..., SpotterStream], sensitivity: float, utterance: Utterance
+) -> tuple[Utterance, list[Detection], list[Detection], float]:
+    """The utterance, what the model gives, what it could give, and the seconds."""
+    usual, keen = start_stream(), start_stream(sensitivity=max(sensitivity, _MOST_SENSITIVE))
+    given, possible, duration = [], [], 0.0
     for chunk in stream_audio(utterance):
         duration += chunk.duration
-        for detections, stream in zip(found, streams, strict=True):
-            detections += stream.push(chunk)
-    return [detections + stream.finish() for detections, stream in zip(found, streams, strict=True)], duration
+        given += usual.push(chunk)
+        possible += keen.push(chunk)
+    return utterance, given + usual.finish(), possible + keen.finish(), duration
 
 
 def _faults(

@@ -19,6 +19,7 @@ from patrec.arrays import Array, Floats
 from patrec.audio import MFCC, AudioFrontend, Recording, as_recordings, stream_audio
 from patrec.datasets import Utterance, read_utterances
 from patrec.errors import ConfigError, InputError
+from patrec.inputs import class_labels
 from patrec.progress import track
 from patrec_spotter.augmentation import Augmentation, Sound
 from patrec_spotter.calibration import Calibration, assign_folds, best_scores, calibrate
@@ -85,10 +86,8 @@ class Spotter(ClassifierMixin, Recognizer):
     def fit(self, X: Iterable[Recording], y: ArrayLike) -> Self:
         """Learn a word for each label. A clip that cannot be used is named in a warning, and left out."""
         self.validate()
-        recordings, labels = as_recordings(X), np.asarray(y)
-        if labels.shape != (len(recordings),) or not recordings:
-            raise InputError(f"expected a label for each clip, not {labels.size} for {len(recordings)}")
-        labels = np.array(labels.tolist())  # pandas gives text as objects
+        recordings = as_recordings(X)
+        labels = class_labels(y, len(recordings))
         check_counts(labels, labels.tolist())
         frontend = clone(self.frontend).fit(recordings)
         usable, left_out = read_clips(frontend, recordings)
@@ -182,7 +181,8 @@ class Spotter(ClassifierMixin, Recognizer):
 
     def predict(self, X: Iterable[Recording]) -> Array:
         """The likeliest word in each clip, however low its score."""
-        return self.classes_[self.predict_proba(X).argmax(axis=1)]
+        words = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[words]
 
     def predict_proba(self, X: Iterable[Recording]) -> Floats:
         """(clips, words) shares that sum to 1, in the order of `rank`. They assume that a word was said."""

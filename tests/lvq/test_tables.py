@@ -155,7 +155,7 @@ def test_the_worst_cases_are_the_surest_errors(frame, saved):
     row = model.predict_proba(frame.iloc[:, :4])[:, 0].argmax()
     frame.loc[row, "kind"] = "b"
     worst = model.evaluate_path(saved(frame)).tables["worst_cases"][0]
-    assert (worst["line"], worst["label"], worst["predicted"]) == (row + 2, "b", "a")
+    assert (worst["line"], worst["truth"], worst["predicted"]) == (row + 2, "b", "a")
 
 
 def test_letter_reaches_its_accuracy_with_a_tenth_of_the_rows(corpora):

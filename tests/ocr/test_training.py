@@ -104,7 +104,7 @@ def test_labelled_pictures(fonts):
     others = [cell(character, fonts[1], 30) for character in KANJI]
     assert model.classify(others) == model.predict(others) == list(KANJI)
     assert model.predict([typeset([KANJI], fonts[0], 32)]) == [KANJI]
-    with pytest.raises(InputError, match="6 pictures, but 1 labels"):
+    with pytest.raises(InputError, match="6 pictures but 1 labels"):
         small().fit(others, ["日"])
 
 

@@ -197,7 +197,7 @@ def test_evaluation_counts_each_kind_of_error(chords, model, tmp_path):
     )
     evaluation = model.evaluate_path(data)
     figures = evaluation.figures
-    assert [case["heard"] for case in evaluation.tables["worst_cases"]] == ["ab bc", "ab bc", "ba"]
+    assert [case["predicted"] for case in evaluation.tables["worst_cases"]] == ["ab bc", "ab bc", "ba"]
     aligned = [case["alignment"] for case in evaluation.tables["worst_cases"]]
     assert aligned == ["ab [- > bc]", "ab [ba > bc]", "ba [cab > -]"]
     assert [figures[name] for name in ("words", "substitutions", "insertions", "deletions")] == [7, 1, 1, 1]

@@ -84,8 +84,8 @@ def test_train_and_evaluate_the_classic_preset(run, tmp_path):
     status, output, errors = run("evaluate", "m.patrec", ".", "--json")
     assert (status, "bad.wav" in errors) == (1, True)
     figures = json.loads(output)
-    assert figures["payload_bit_rate"] == 1800
-    assert figures["bit_rate"] == pytest.approx(1800 + 25 * 8 / 3)
+    assert figures["payload_bitrate"] == 1800
+    assert figures["bitrate"] == pytest.approx(1800 + 25 * 8 / 3)
     assert 0.5 < figures["spectral_distortion_db"] < 6
     assert figures["worst_cases"][0]["spectral_distortion_db"] >= figures["spectral_distortion_db"] - 1e-6
 

@@ -15,10 +15,11 @@ from sklearn.utils.validation import check_is_fitted
 from patrec import Evaluation, Recognizer, component, learned
 from patrec.arrays import Array, Floats
 from patrec.audio import AudioFrontend, FilterBank, Recording, as_recordings
-from patrec.errors import InputError, skip_input
-from patrec.progress import track
+from patrec.errors import InputError
+from patrec.evaluation import worst_cases
+from patrec.inputs import map_usable, one_each
 from patrec_lvq.classifier import LVQClassifier
-from patrec_lvq.evaluation import ROWS_SHOWN, accuracy, label_tables
+from patrec_lvq.evaluation import accuracy, label_tables
 from patrec_lvq.labels import LabelIndex
 from patrec_lvq.phonemes import cutting
 from patrec_lvq.phonemes.corpus import Transcript, as_transcript, labels_of, read_corpus, timed_phones
@@ -69,7 +70,9 @@ class PhonemeLabeler(Recognizer):
 
     def fit(self, X: Iterable[Recording], y: Iterable[str | Sequence[Any]]) -> Self:
         """Learn from recordings and their phones: `"z a"`, `["z", "a"]`, or `(phone, start, end)` each."""
-        recordings, given = _paired(X, y)
+        recordings = as_recordings(X)
+        texts = one_each([y] if isinstance(y, str) else y, "transcripts", len(recordings))
+        given = [as_transcript(phones, f"y[{i}]") for i, phones in enumerate(texts)]
         self.frontend_ = clone(self.validate().frontend).fit(recordings)
         _, features, transcripts = zip(*self._usable(recordings, given, for_training=True), strict=True)
         cuts = self._cut(features, transcripts)
@@ -122,7 +125,8 @@ class PhonemeLabeler(Recognizer):
         cases: list[dict[str, Any]] = []
         truth: dict[str, list[str]] = {"frames": [], "middles": []}
         found: dict[str, list[str]] = {"frames": [], "middles": []}
-        for name, features, transcript in self._usable(*read_corpus(data), for_training=False):
+        recordings, transcripts = read_corpus(data)
+        for name, features, transcript in self._usable(recordings, transcripts, for_training=False):
             chances = self._chances(features)
             errors = Levenshtein.distance(labels_of(transcript), [p.label for p in self._join(chances)])
             cases.append({"input": name, "phones": len(transcript), "errors": errors})
@@ -138,9 +142,10 @@ class PhonemeLabeler(Recognizer):
             "phone_error_rate": sum(case["errors"] for case in cases) / n_phones,
             "frame_accuracy": accuracy(truth["frames"], found["frames"]),
             "middle_accuracy": accuracy(truth["middles"], found["middles"]),
+            "skipped": len(recordings) - len(cases),
         }
         tables = label_tables(truth["middles"], found["middles"])
-        tables["worst_cases"] = sorted(cases, key=lambda case: -case["errors"] / case["phones"])[:ROWS_SHOWN]
+        tables["worst_cases"] = worst_cases(cases, lambda case: case["errors"] / case["phones"])
         draw = partial(draw_overview, self.classifier_, None, truth["middles"], found["middles"])
         return Evaluation(figures, tables, draw)
 
@@ -157,23 +162,8 @@ class PhonemeLabeler(Recognizer):
         self, recordings: Sequence[Recording], transcripts: Sequence[Transcript], for_training: bool
     ) -> Iterator[tuple[str, Floats, Transcript]]:
         """The name, features and phones of each recording; one that cannot be used is reported."""
-        n_usable = 0
-        for i in track(range(len(recordings)), "Reading recordings"):
-            try:
-                audio = self.frontend_.read(recordings[i])
-                features, phones = self.frontend_.extract(audio), timed_phones(transcripts[i])
-                if phones and phones[-1].end > audio.duration + _OVERRUN:
-                    lengths = f"lasts {audio.duration:.2f} s, but its phones run to {phones[-1].end:.2f} s"
-                    raise InputError(f"{audio.name}: {lengths}")
-                if for_training and not phones:
-                    cutting.check_room(len(features), len(transcripts[i]), audio.name)
-            except InputError as error:
-                skip_input(error)
-                continue
-            n_usable += 1
-            yield audio.name, features, transcripts[i]
-        if not n_usable:
-            raise InputError("none of the recordings can be used")
+        pairs = list(zip(recordings, transcripts, strict=True))
+        return map_usable(partial(_read, self.frontend_, for_training), pairs, "Reading recordings")
 
     def _cut(self, features: Sequence[Floats], transcripts: Sequence[Transcript]) -> list[Spans]:
         """Each utterance's phones in frames: from its times if it has them, and else by the rough cut."""
@@ -205,8 +195,14 @@ class PhonemeLabeler(Recognizer):
         ]
 
 
-def _paired(X: Iterable[Recording], y: Iterable[Any]) -> tuple[list[Recording], list[Transcript]]:
-    recordings, texts = as_recordings(X), [y] if isinstance(y, str) else list(y)
-    if len(recordings) != len(texts):
-        raise InputError(f"there are {len(recordings)} recordings but {len(texts)} transcripts")
-    return recordings, [as_transcript(phones, f"y[{i}]") for i, phones in enumerate(texts)]
+def _read(
+    frontend: AudioFrontend, for_training: bool, pair: tuple[Recording, Transcript]
+) -> tuple[str, Floats, Transcript]:
+    audio, transcript = frontend.read(pair[0]), pair[1]
+    features, phones = frontend.extract(audio), timed_phones(transcript)
+    if phones and phones[-1].end > audio.duration + _OVERRUN:
+        lengths = f"lasts {audio.duration:.2f} s, but its phones run to {phones[-1].end:.2f} s"
+        raise InputError(f"{audio.name}: {lengths}")
+    if for_training and not phones:
+        cutting.check_room(len(features), len(transcript), audio.name)
+    return audio.name, features, transcript

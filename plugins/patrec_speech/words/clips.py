@@ -8,16 +8,15 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from sklearn.utils.validation import column_or_1d
 
 from patrec import Frontend
 from patrec.arrays import Array, Floats
 from patrec.audio import as_recordings
 from patrec.errors import InputError, skip_input, warn
+from patrec.parallel import map_in_order
 from patrec.progress import track
 from patrec.results import LeftOut
-from patrec_speech.hmm.corpus import as_frames, map_in_order
+from patrec_speech.hmm.corpus import as_frames
 from patrec_speech.lexicon import summarize
 
 MAX_FRAMES = 30_000
@@ -105,15 +104,6 @@ def _try_clips(frontend: Frontend | None, clips: list[tuple[str, Any]]) -> list[
         except InputError as error:
             results.append(error)
     return results
-
-
-def check_labels(y: ArrayLike) -> Array:
-    labels = column_or_1d(y)
-    if labels.dtype == object:  # as from pandas; a model file takes no objects
-        labels = np.array(labels.tolist()) if len({type(label) for label in labels}) == 1 else labels
-    if labels.dtype.kind not in "Uiubf" or (labels.dtype.kind == "f" and (labels % 1 != 0).any()):
-        raise InputError("the labels must be all text or all whole numbers, with none missing")
-    return labels
 
 
 def warn_of_rare_words(given: Array, usable: Array) -> None:

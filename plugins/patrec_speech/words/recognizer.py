@@ -26,9 +26,8 @@ from patrec.arrays import Array, Floats, Integers, expect_array
 from patrec.audio import AudioFrontend
 from patrec.checkpoints import resume
 from patrec.datasets import Utterance, read_utterances
-from patrec.errors import InputError, skip_input, warn
-from patrec.parallel import map_inputs
-from patrec.progress import track
+from patrec.errors import InputError, warn
+from patrec.inputs import class_labels, map_usable
 from patrec.search import BlockedSearch, GaussianSource
 from patrec_speech.hmm.corpus import Example, cut_into_chunks, is_trusted
 from patrec_speech.hmm.mixtures import Hmm, Mixtures
@@ -36,7 +35,6 @@ from patrec_speech.hmm.resumption import settings_that_matter, train_resumably
 from patrec_speech.hmm.scoring import Scoring, StateScorer
 from patrec_speech.hmm.trainers import BaumWelchTrainer, HmmTrainer
 from patrec_speech.words.clips import (
-    check_labels,
     clip_frames,
     count_words,
     name_clips,
@@ -124,9 +122,8 @@ class WordRecognizer(ClassifierMixin, Recognizer):
         trusted: (n,) the clips that a trimmed trainer keeps whole; by default a manifest's `trusted` column.
         """
         self.validate()
-        named, labels = name_clips(X), check_labels(y)
-        if len(named) != len(labels) or not named:
-            raise InputError(f"expected a label for each clip, not {len(labels)} for {len(named)}")
+        named = name_clips(X)
+        labels = class_labels(y, len(named))
         sure = np.array([is_trusted(clip) for _, clip in named] if trusted is None else trusted, bool)
         if sure.shape != labels.shape:
             raise InputError(f"trusted must have the shape {labels.shape}, not {sure.shape}")
@@ -144,7 +141,7 @@ class WordRecognizer(ClassifierMixin, Recognizer):
         graphs = [word_graph([word]) for word in states]
         framing = frontend.framing if isinstance(frontend, AudioFrontend) else None
         times = {"origin": framing.seconds(0), "period": 1 / framing.frame_rate} if framing else {}
-        corpus = cut_into_chunks(
+        examples = (
             Example(
                 named[number][0],
                 stretch(usable[number], lengths[word]),
@@ -154,6 +151,7 @@ class WordRecognizer(ClassifierMixin, Recognizer):
             )
             for number, word in zip(usable, words, strict=True)
         )
+        corpus = list(cut_into_chunks(examples))
         seed = seed_model(overall, clips, spans, [states[word] for word in words])
         journal = resume(settings_that_matter(self.trainer), clips, words, lengths, sure)
         self.hmm_, report = train_resumably(self.trainer, seed, corpus, journal, "words")
@@ -214,15 +212,9 @@ class WordRecognizer(ClassifierMixin, Recognizer):
         return f"{prediction['text']}\t{prediction['confidence']:.2f}"
 
     def evaluate_path(self, data: Path) -> Evaluation:
-        utterances, outcomes = read_utterances(data), list[Outcome]()
-        for done in track(map_inputs(self._judge, utterances), "Recognising", len(utterances)):
-            try:
-                outcomes.extend(done.replay())
-            except InputError as error:
-                skip_input(error)
-        if not outcomes:
-            raise InputError(f"{data}: none of its clips can be used")
-        if unknown := {outcome.said for outcome in outcomes} - set(map(str, self.classes_)):
+        utterances = read_utterances(data)
+        outcomes = list(map_usable(self._judge, utterances, "Recognising", "clips"))
+        if unknown := {outcome.truth for outcome in outcomes} - set(map(str, self.classes_)):
             warn(f"{data}: the model lacks {count_words(unknown)}, so those clips count as errors")
         return evaluate_words(outcomes, len(utterances) - len(outcomes))
 
@@ -241,11 +233,9 @@ class WordRecognizer(ClassifierMixin, Recognizer):
         tags.input_tags.three_d_array = tags.input_tags.string = True
         return tags
 
-    def _judge(self, utterance: Utterance) -> list[Outcome]:
+    def _judge(self, utterance: Utterance) -> Outcome:
         [found] = self.recognize([utterance])
-        return [
-            Outcome(utterance.name, utterance.speaker, utterance.text, str(found.label), found.confidence)
-        ]
+        return Outcome(utterance.name, utterance.speaker, utterance.text, str(found.label), found.confidence)
 
     def _prepare(self) -> None:
         self._matcher = WordMatcher(self.hmm_, self.lengths_)

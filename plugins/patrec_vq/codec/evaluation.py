@@ -1,6 +1,5 @@
 """Measuring a codec on recordings: its bit rate, its spectral distortion, and a picture."""
 
-from collections import defaultdict
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,10 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from patrec import Evaluation
 from patrec.arrays import Floats
-from patrec.audio import Audio, autocorrelate, levinson, read_audio
-from patrec.datasets import read_utterances
-from patrec.errors import InputError, skip_input
-from patrec.progress import track
+from patrec.audio import autocorrelate, levinson, read_audio
+from patrec.datasets import Utterance, read_utterances
+from patrec.evaluation import breakdown, worst_cases
+from patrec.inputs import map_usable
 from patrec_vq.codec.base import Codec
 from patrec_vq.vocoder.timing import HOP, RATE
 
@@ -26,39 +25,40 @@ _BINS = slice(4, 122)  # 125 to 3,800 Hz, of 256 points
 _ACTIVE_DB = 35
 _FRAMES_AT_ONCE = 4096
 _SECONDS_DRAWN = 6
-_WORST_CASES = 20
 
 
 class _Result(NamedTuple):
+    utterance: Utterance
     seconds: float
     size: int
     distortions: Floats
 
 
 def evaluate(codec: Codec, data: Path) -> Evaluation:
-    by_speaker: dict[str | None, list[_Result]] = defaultdict(list)
-    example, cases = None, []
-    for utterance in track(read_utterances(data, need_text=False), "Coding"):
-        try:
-            before = read_audio(utterance, RATE)
-            stream = codec.encode(before)
-        except InputError as error:
-            skip_input(error)
-            continue
-        after = codec.decode(stream)
-        distortions = spectral_distortion(before.samples, after.samples)
-        by_speaker[utterance.speaker].append(_Result(before.duration, len(stream), distortions))
-        if len(distortions):
-            cases.append((float(distortions.mean()), utterance.name))
-        example = example or (before.cut(end=_SECONDS_DRAWN), after.cut(end=_SECONDS_DRAWN))
-    if example is None:
-        raise InputError(f"{data}: holds no recording that can be read")
-    figures = _summarize([result for results in by_speaker.values() for result in results])
-    figures["payload_bit_rate"] = sum(codec.field_widths) * RATE / codec.frame_length
-    speakers = [{"speaker": name, **_summarize(results)} for name, results in by_speaker.items()]
-    worst = [{"input": name, "spectral_distortion_db": mean} for mean, name in sorted(cases, reverse=True)]
-    tables = {"speakers": speakers} if len(speakers) > 1 else {}
-    return Evaluation(figures, {**tables, "worst_cases": worst[:_WORST_CASES]}, partial(_draw, *example))
+    utterances = read_utterances(data, need_text=False)
+    results = list(map_usable(partial(_measure, codec), utterances, "Coding"))
+    figures = {
+        **_summarize(results),
+        "payload_bitrate": sum(codec.field_widths) * RATE / codec.frame_length,
+        "skipped": len(utterances) - len(results),
+    }
+    cases: list[dict[str, Any]] = [
+        {"input": result.utterance.name, "spectral_distortion_db": float(result.distortions.mean())}
+        for result in results
+        if len(result.distortions)
+    ]
+    tables = {}
+    if any(result.utterance.speaker for result in results):
+        tables["speakers"] = breakdown("speaker", ((r.utterance.speaker, r) for r in results), _summarize)
+    tables["worst_cases"] = worst_cases(cases, lambda case: case["spectral_distortion_db"])
+    return Evaluation(figures, {**tables}, partial(_draw, codec, results[0].utterance))
+
+
+def _measure(codec: Codec, utterance: Utterance) -> _Result:
+    before = read_audio(utterance, RATE)
+    stream = codec.encode(before)
+    distortions = spectral_distortion(before.samples, codec.decode(stream).samples)
+    return _Result(utterance, before.duration, len(stream), distortions)
 
 
 def spectral_distortion(before: Floats, after: Floats) -> Floats:
@@ -77,7 +77,7 @@ def _summarize(results: list[_Result]) -> dict[str, Any]:
     return {
         "recordings": len(results),
         "seconds": seconds,
-        "bit_rate": 8 * sum(result.size for result in results) / seconds,
+        "bitrate": 8 * sum(result.size for result in results) / seconds,
         "spectral_distortion_db": float(distortions.mean()) if len(distortions) else None,
     }
 
@@ -97,7 +97,9 @@ def _envelopes(autocorrelations: Floats) -> Floats:
     return -20 * np.log10(np.abs(np.fft.rfft(inverse, 256)[:, _BINS]) + 1e-9)
 
 
-def _draw(before: Audio, after: Audio, figure: "Figure") -> None:
+def _draw(codec: Codec, utterance: Utterance, figure: "Figure") -> None:
+    before = read_audio(utterance, RATE).cut(end=_SECONDS_DRAWN)
+    after = codec.decode(codec.encode(before))
     figure.set_size_inches(9, 5)
     spectra = [
         20 * np.log10(np.abs(np.fft.rfft(_frames(a.samples) * _WINDOW, 512)) + 1e-6) for a in (before, after)

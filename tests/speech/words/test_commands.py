@@ -45,13 +45,13 @@ def test_evaluation_counts_confusions_and_speakers(model, speech, tmp_path):
         evaluation = model.evaluate_path(tmp_path / "test.csv")
     assert len(caught) == 2
     assert evaluation.figures == {"accuracy": pytest.approx(1 / 3), "clips": 3, "errors": 2, "skipped": 1}
-    assert evaluation.tables["confusions"][0] == {"said": "play", "heard": second.text, "clips": 1}
+    assert evaluation.tables["confusions"][0] == {"truth": "play", "predicted": second.text, "count": 1}
     assert [(row["speaker"], row["accuracy"]) for row in evaluation.tables["speakers"]] == [
         ("ann", 1),
         ("bob", 0),
     ]
 
-    assert [row["said"] for row in evaluation.tables["worst_cases"]] == ["play", "$x^$"]
+    assert [row["truth"] for row in evaluation.tables["worst_cases"]] == ["play", "$x^$"]
 
     figure = pytest.importorskip("matplotlib.figure").Figure()
     evaluation.draw(figure)

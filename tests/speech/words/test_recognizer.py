@@ -213,8 +213,8 @@ def test_bad_clips_are_named_and_training_goes_on(sequences):
 @pytest.mark.parametrize(
     ("X", "y", "message"),
     [
-        ([], [], "a label for each clip"),
-        ([np.ones((9, 2))], ["a", "b"], "not 2 for 1"),
+        ([], [], "no clips"),
+        ([np.ones((9, 2))], ["a", "b"], "1 clips but 2 labels"),
         (np.ones((4, 2)), list("abab"), r"shape \(frames, features\)"),
         ([np.ones((9, 2)), np.ones((9, 3))], ["a", "b"], "differ"),
         ([np.ones((9, 2))] * 2, ["a", None], "none missing"),
