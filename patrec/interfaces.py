@@ -6,10 +6,11 @@ Shapes use n for inputs, M for items, K for dimensions and G for groups of items
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, Literal, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import Field
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
@@ -20,6 +21,9 @@ from patrec.results import Evaluation, GroupScores, SearchResult, TrainingReport
 Model = TypeVar("Model")
 Data = TypeVar("Data")
 State = Hashable
+Seed = Annotated[int, Field(ge=0, lt=2**32)]
+"""The type of a `random_state` setting."""
+
 Pooling = Literal["bound", "partial"]
 
 

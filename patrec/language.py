@@ -17,20 +17,19 @@ def open_language_model(path: StrPath, *, cache_mb: float | None = None) -> Lang
     cache_mb: the size of the cache, for a store that has one.
     """
     file = _existing(path)
-    store = load(file) if is_model_file(file) else get_registry().hook.patrec_open(path=file)
-    return _with_cache(_expect_store(store, file), cache_mb)
+    opened = load(file) if is_model_file(file) else get_registry().hook.patrec_open(path=file)
+    store = _expect_store(opened, file)
+    if cache_mb is not None and "cache_mb" in store.runtime_settings:
+        store.set_params(cache_mb=cache_mb).validate().restore()
+    return store
 
 
-def convert_language_model(
-    source: StrPath, path: StrPath, *, bits: int | None = None, cache_mb: float | None = None
-) -> LanguageModelStore:
-    """Write a language model at `path` as a paged store, replacing any file there, and open it.
-
-    bits: quantise its values to so many bits. A source that is a paged store is copied as it is.
-    """
+def convert_language_model(source: StrPath, path: StrPath) -> LanguageModelStore:
+    """Write a language model at `path` as a paged store, replacing any file there, and open it."""
     file = _existing(source)
-    store = get_registry().hook.patrec_convert_language_model(source=file, path=Path(path), bits=bits)
-    return _with_cache(_expect_store(store, file), cache_mb)
+    return _expect_store(
+        get_registry().hook.patrec_convert_language_model(source=file, path=Path(path)), file
+    )
 
 
 def estimate_language_model(
@@ -60,10 +59,4 @@ def _expect_store(store: object, path: Path) -> LanguageModelStore:
             f"{path}: is not a language model; expected an N-gram store, an ARPA file with its \\data\\ "
             f"line, or a Sphinx binary{get_registry().fault_note()}"
         )
-    return store
-
-
-def _with_cache(store: LanguageModelStore, cache_mb: float | None) -> LanguageModelStore:
-    if cache_mb is not None and "cache_mb" in store.runtime_settings:
-        store.set_params(cache_mb=cache_mb).validate().restore()
     return store

@@ -27,10 +27,10 @@ def test_an_arpa_file_is_known_by_its_content(tmp_path, content):
 
 def test_convert_then_open(tmp_path):
     (tmp_path / "a.arpa").write_text(ARPA)
-    assert convert_language_model(tmp_path / "a.arpa", tmp_path / "b", bits=8, cache_mb=3).cache_mb == 3
+    assert first_score(convert_language_model(tmp_path / "a.arpa", tmp_path / "b"), "go") == -0.25
     convert_language_model(tmp_path / "b", tmp_path / "c")
     store = open_language_model(tmp_path / "c", cache_mb=2)
-    assert (store.cache_mb, store.describe()["bits"], first_score(store, "go")) == (2, 8, -0.25)
+    assert (store.cache_mb, first_score(store, "go")) == (2, -0.25)
 
 
 @pytest.mark.parametrize("name", [None, "store"])

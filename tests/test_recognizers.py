@@ -14,11 +14,12 @@ from patrec.audio import Audio
 from patrec.errors import ConfigError, InputError, SkippedInputWarning
 from patrec.inputs import map_usable
 from patrec.parallel import workers
-from patrec_lvq import PhonemeLabeler
+from patrec_lvq import LVQClassifier, PhonemeLabeler
 from patrec_ocr import PageRecognizer
 from patrec_speech import SpeechRecognizer, WordRecognizer
 from patrec_speech.words.demo import SPEECH
 from patrec_spotter import Spotter
+from patrec_vq import SpeechCodec, VectorQuantizer
 
 TESTS = Path(__file__).parent
 KINDS = [SpeechRecognizer, WordRecognizer, Spotter, PhonemeLabeler, PageRecognizer]
@@ -77,3 +78,10 @@ def test_a_bad_language_is_a_fault_of_the_settings_and_not_of_each_input(name, t
     model = patrec.load(TESTS / f"{name}.patrec").set_params(language=tmp_path / "missing.arpa")
     with pytest.raises(ConfigError, match=r"missing\.arpa"):
         model.predict([CLIP])
+
+
+@pytest.mark.parametrize("kind", [Spotter, PageRecognizer, LVQClassifier, SpeechCodec, VectorQuantizer])
+@pytest.mark.parametrize("seed", [-1, 2**32])
+def test_a_seed_has_one_range(kind, seed):
+    with pytest.raises(ConfigError, match="random_state"):
+        kind(random_state=seed).validate()

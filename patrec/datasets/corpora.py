@@ -44,11 +44,16 @@ def read_utterances(data: StrPath, *, need_text: bool = True) -> list[Utterance]
     return utterances
 
 
-def list_audio(folder: StrPath) -> list[Path]:
-    """Every recording in a folder and below it, in order of name. Hidden files are passed over."""
+def list_files(folder: StrPath) -> list[Path]:
+    """Every file in a folder and below it, in order of name. Hidden files and folders are passed over."""
     if not Path(folder).is_dir():
         raise InputError(f"{folder}: no such folder")
-    return _recordings(Path(folder), list(_walk(Path(folder), set())))
+    return list(_walk(Path(folder), set()))
+
+
+def list_audio(folder: StrPath) -> list[Path]:
+    """The recordings among those files."""
+    return _recordings(Path(folder), list_files(folder))
 
 
 def _recordings(folder: Path, files: list[Path]) -> list[Path]:
@@ -77,7 +82,7 @@ def _walk(folder: Path, above: set[Path]) -> Iterator[Path]:
 
 
 def _read_tree(folder: Path, need_text: bool) -> list[Utterance]:
-    files = list(_walk(folder, set()))
+    files = list_files(folder)
     recordings = _recordings(folder, files)
     if transcripts := [file for file in files if file.name.endswith(".trans.txt")]:
         return _read_librispeech(transcripts, recordings)

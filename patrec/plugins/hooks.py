@@ -57,9 +57,9 @@ def patrec_estimate_language_model(
 
 
 @hookspec(firstresult=True)
-def patrec_convert_language_model(source: Path, path: Path, bits: int | None) -> "LanguageModelStore | None":
+def patrec_convert_language_model(source: Path, path: Path) -> "LanguageModelStore | None":
     """Write the model in `source` at `path`, in a form that is read as it is needed, and open that.
 
-    `bits` asks for quantised values. Return `None` if `source` is in none of the plugin's formats.
+    Return `None` if `source` is in none of the plugin's formats.
     """
     raise NotImplementedError

@@ -1,10 +1,9 @@
 """The classifier as scikit-learn sees it: arrays in, labels out."""
 
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BeforeValidator, Field
 from sklearn.base import ClassifierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin, clone
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
@@ -12,38 +11,26 @@ from sklearn.utils.validation import check_is_fitted
 from patrec import Component, ScoreSource, SearchStrategy, TrainingReport, component, learned
 from patrec.arrays import Array, Booleans, Floats, Integers, expect_array
 from patrec.errors import InputError
+from patrec.interfaces import Seed
 from patrec.search import BlockedSearch, EuclideanSource
 from patrec_lvq import metric, scores
 from patrec_lvq.codebook import Codebook, LVQTrainer, Samples
 from patrec_lvq.exclusions import Exclusions, exclusion_matrix, exclusion_rows
 from patrec_lvq.inputs import check_classes, check_features, check_labels, check_weights, distinct_rows
-from patrec_lvq.labels import Label, LabelIndex
+from patrec_lvq.labels import LabelIndex
 from patrec_lvq.rules.gradient import GMLVQ
 from patrec_lvq.rules.reports import join_reports, summarize
 from patrec_lvq.scaling import Scaling, rein_in_outliers
-from patrec_lvq.seeding import grow, prototype_counts
+from patrec_lvq.seeding import PrototypeCounts, grow, prototype_counts
 
-Count = Annotated[int, Field(ge=1, lt=2**31, strict=True)]
-Seed = Annotated[int, Field(ge=0, lt=2**32)]
 _CALIBRATION_ROWS = 1000
-
-
-def _plain(counts: Any) -> Any:
-    """Counts without NumPy's types, which pydantic does not take for integers."""
-    if isinstance(counts, dict):
-        return {_plain(label): _plain(count) for label, count in counts.items()}
-    if isinstance(counts, list | tuple):
-        return [_plain(count) for count in counts]
-    return counts.tolist() if isinstance(counts, np.ndarray | np.generic) else counts
 
 
 @component
 class PrototypeEstimator(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, TransformerMixin, Component):
     """Gives each sample the class of its nearest prototype."""
 
-    prototypes_per_class: Annotated[
-        Count | list[Count] | dict[Label, Count] | None, BeforeValidator(_plain)
-    ] = None
+    prototypes_per_class: PrototypeCounts = None
     """One number for all classes, a list in the order of the sorted labels, or a number by label. Unset, one
     for every ten rows, and about 2,000 in all at most. A class never gets more than it has distinct rows."""
 

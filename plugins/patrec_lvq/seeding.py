@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import BeforeValidator, Field
 
 from patrec.arrays import Floats, Integers
 from patrec.errors import ConfigError
@@ -16,6 +18,19 @@ from patrec_lvq.nearest import NONE, Board, make_board, nearest, scan
 _ROWS_A_PROTOTYPE = 10
 _MOST_PROTOTYPES = 2000
 _LLOYD_STEPS = 5
+
+
+def _plain(counts: Any) -> Any:
+    """Counts without NumPy's types, which pydantic does not take for integers."""
+    if isinstance(counts, dict):
+        return {_plain(label): _plain(count) for label, count in counts.items()}
+    if isinstance(counts, list | tuple):
+        return [_plain(count) for count in counts]
+    return counts.tolist() if isinstance(counts, np.ndarray | np.generic) else counts
+
+
+_Count = Annotated[int, Field(ge=1, lt=2**31, strict=True)]
+PrototypeCounts = Annotated[_Count | list[_Count] | dict[Label, _Count] | None, BeforeValidator(_plain)]
 
 
 def prototype_counts(

@@ -11,6 +11,7 @@ import numpy as np
 from patrec.arrays import Array, Floats
 from patrec.datasets import Table, read_table
 from patrec.errors import InputError, warn
+from patrec.formatting import name_some
 from patrec_lvq.inputs import LARGEST_VALUE
 
 _LABEL_NAMES = ("label", "class", "classes", "target", "category")
@@ -52,8 +53,7 @@ class Layout:
         table = read_rows(path, self.columns if self.named else ())
         if self.named and table.has_header:
             if missing := [name for name in self.features if table.find(name) is None]:
-                more = f" and {len(missing) - 5} more" if len(missing) > 5 else ""
-                raise InputError(f"{path}: lacks the columns {', '.join(map(repr, missing[:5]))}{more}")
+                raise InputError(f"{path}: lacks the columns {name_some(list(map(repr, missing)))}")
             return table
         # With names on one side only, columns go by position.
         unlabeled = [name for name in self.columns if name != self.label]

@@ -1,9 +1,8 @@
 """`patrec ngram`: build, import, export and score."""
 
 import itertools
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option, Typer
 
@@ -12,28 +11,18 @@ from patrec.cli.output import print_json, print_note
 from patrec.errors import ConfigError
 from patrec.files import check_output
 from patrec.formatting import printable
-from patrec.language import open_language_model
-from patrec_ngram.arpa_writer import export_arpa
-from patrec_ngram.making import MEMORY_MB, THRESHOLD, build_store, import_store
-from patrec_ngram.quantize import FLOAT_BITS
-from patrec_ngram.scoring import TextScore, score_batches, word_scores
-from patrec_ngram.stores import NGramStore
-from patrec_ngram.text import lines_of
-from patrec_ngram.vocabulary import split_tokens
+from patrec_ngram.defaults import MEMORY_MB, THRESHOLD, VALUE_BITS
 
+if TYPE_CHECKING:
+    from patrec_ngram.stores import NGramStore
 app = Typer(help="Build, convert and query N-gram language models.", no_args_is_help=True)
-
-
-class UnitName(StrEnum):
-    word = "word"
-    character = "character"
 
 
 Store = Annotated[Path, Argument(metavar="STORE", help="A store, an ARPA file or a Sphinx binary.")]
 Text = Annotated[
     Path, Argument(metavar="TEXT", help="A sentence a line; may be compressed; - is standard input.")
 ]
-Unit = Annotated[UnitName, Option(help="What a token is.")]
+Unit = Annotated[Literal["word", "character"], Option(help="What a token is.")]
 Bits = Annotated[int, Option(help="4 to 16 to quantise probabilities and back-offs; 32 keeps float32.")]
 Threshold = Annotated[int, Option(help="An N-gram with so many continuations keeps them outside its block.")]
 Memory = Annotated[float, Option(help="Work that needs more memory goes through temporary files.")]
@@ -49,12 +38,12 @@ def build(
     text: Text,
     output: Output,
     order: Annotated[int, Option(help="The length of the longest N-grams.")] = 3,
-    unit: Unit = UnitName.word,
+    unit: Unit = "word",
     prune: Annotated[
         str, Option(metavar="COUNTS", help="For each order, drop N-grams seen at most so often, as in 0,0,1.")
     ] = "0",
     max_words: Annotated[int | None, Option(help="Keep so many words; the rest become <unk>.")] = None,
-    bits: Bits = FLOAT_BITS,
+    bits: Bits = VALUE_BITS,
     threshold: Threshold = THRESHOLD,
     memory_mb: Memory = MEMORY_MB,
     temp_dir: TempDir = None,
@@ -67,8 +56,10 @@ def build(
     except ValueError:
         raise ConfigError(f"prune: expected counts such as 0,0,1, not {prune!r}") from None
     check_output(output, force=force, inputs=[text])
+    from patrec_ngram.making import build_store
+
     store = build_store(
-        _readable(text), output, order=order, unit=unit.value, prune=counts, max_words=max_words, bits=bits,
+        _readable(text), output, order=order, unit=unit, prune=counts, max_words=max_words, bits=bits,
         threshold=threshold, memory_mb=memory_mb, temp_dir=temp_dir, encoding=encoding, force=force,
     )  # fmt: skip
     _report(store, output)
@@ -80,8 +71,8 @@ def import_(
         Path, Argument(metavar="ARPA", help="ARPA (plain, gzip, bzip2 or xz), or a Sphinx binary.")
     ],
     output: Output,
-    unit: Unit = UnitName.word,
-    bits: Bits = FLOAT_BITS,
+    unit: Unit = "word",
+    bits: Bits = VALUE_BITS,
     threshold: Threshold = THRESHOLD,
     memory_mb: Memory = MEMORY_MB,
     temp_dir: TempDir = None,
@@ -90,8 +81,10 @@ def import_(
 ) -> None:
     """Make a store from an ARPA file or a Sphinx binary."""
     check_output(output, force=force, inputs=[source])
+    from patrec_ngram.making import import_store
+
     store = import_store(
-        _readable(source), output, unit=unit.value, bits=bits, threshold=threshold, memory_mb=memory_mb,
+        _readable(source), output, unit=unit, bits=bits, threshold=threshold, memory_mb=memory_mb,
         temp_dir=temp_dir, encoding=encoding, force=force,
     )  # fmt: skip
     _report(store, output)
@@ -104,6 +97,8 @@ def export(store: Store, output: Output, cache_mb: Cache = None, force: Force = 
     It is compressed if the name ends in .gz, .bz2 or .xz.
     """
     check_output(output, force=force, inputs=[store])
+    from patrec_ngram.arpa_writer import export_arpa
+
     export_arpa(_open(store, cache_mb), output, force=force)
 
 
@@ -121,6 +116,10 @@ def score(
 
     The perplexity follows on standard error.
     """
+    from patrec_ngram.scoring import TextScore, score_batches, word_scores
+    from patrec_ngram.text import lines_of
+    from patrec_ngram.vocabulary import split_tokens
+
     pages = _open(store, cache_mb).pages
     total = TextScore()
     scored, shown = itertools.tee(lines_of(_readable(text), encoding))
@@ -149,7 +148,10 @@ def _format_result(result: dict[str, Any]) -> str:
     return printable("\t".join([f"{result['log_probability']:.6f}", *words]))
 
 
-def _open(path: Path, cache_mb: float | None) -> NGramStore:
+def _open(path: Path, cache_mb: float | None) -> "NGramStore":
+    from patrec.language import open_language_model
+    from patrec_ngram.stores import NGramStore
+
     store = open_language_model(path, cache_mb=cache_mb)
     if not isinstance(store, NGramStore):
         raise ConfigError(f"{path}: is a language model of another plugin")
@@ -160,6 +162,6 @@ def _readable(path: Path) -> Path:
     return Path("/dev/stdin") if str(path) == "-" else path
 
 
-def _report(store: NGramStore, output: Path) -> None:
+def _report(store: "NGramStore", output: Path) -> None:
     size, count = output.stat().st_size, sum(store.counts)
     print_note(f"{output}: {count:,} N-grams up to order {store.order}, {size / count:.2f} bytes each")

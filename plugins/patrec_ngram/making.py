@@ -12,6 +12,7 @@ from patrec.errors import ConfigError, InputError
 from patrec.files import StrPath, atomic_write, reading
 from patrec_ngram.arpa_reader import read_arpa
 from patrec_ngram.counting import count_ngrams, read_tokens
+from patrec_ngram.defaults import MEMORY_MB, THRESHOLD, VALUE_BITS
 from patrec_ngram.kneser_ney import smooth
 from patrec_ngram.pages import MEGABYTE
 from patrec_ngram.quantize import FLOAT_BITS
@@ -22,9 +23,6 @@ from patrec_ngram.stores import MemoryNGramStore, NGramStore, PagedNGramStore
 from patrec_ngram.table import MAX_ORDER, NGramTable
 from patrec_ngram.text import batch_lines, read_sentences
 from patrec_ngram.vocabulary import Unit
-
-THRESHOLD = 256
-MEMORY_MB = 256.0
 
 _FOREIGN = {b"mmap lm http": "a KenLM binary", b"Darpa Trigram LM": "a Sphinx DMP file"}
 
@@ -37,7 +35,7 @@ def build_store(
     unit: Unit = "word",
     prune: Sequence[int] = (),
     max_words: int | None = None,
-    bits: int = FLOAT_BITS,
+    bits: int = VALUE_BITS,
     threshold: int = THRESHOLD,
     memory_mb: float = MEMORY_MB,
     temp_dir: StrPath | None = None,
@@ -79,7 +77,7 @@ def import_store(
     path: StrPath | None = None,
     *,
     unit: Unit = "word",
-    bits: int = FLOAT_BITS,
+    bits: int = VALUE_BITS,
     threshold: int = THRESHOLD,
     memory_mb: float = MEMORY_MB,
     temp_dir: StrPath | None = None,

@@ -47,7 +47,7 @@ def patrec_estimate_language_model(
 
 
 @hookimpl
-def patrec_convert_language_model(source: Path, path: Path, bits: int | None) -> "NGramStore | None":
+def patrec_convert_language_model(source: Path, path: Path) -> "NGramStore | None":
     from patrec_ngram.services import convert_known
 
-    return convert_known(source, path, bits)
+    return convert_known(source, path)

@@ -8,7 +8,6 @@ from patrec.errors import InputError
 from patrec.files import atomic_write
 from patrec_ngram.arpa_reader import is_arpa
 from patrec_ngram.making import build_store, import_store, peek
-from patrec_ngram.quantize import FLOAT_BITS
 from patrec_ngram.sphinx import SIGNATURE
 from patrec_ngram.storefile import MAGIC
 from patrec_ngram.stores import NGramStore, PagedNGramStore
@@ -21,9 +20,9 @@ def open_known(path: Path) -> NGramStore | None:
     return import_store(path) if _can_import(path) else None
 
 
-def convert_known(source: Path, path: Path, bits: int | None) -> NGramStore | None:
+def convert_known(source: Path, path: Path) -> NGramStore | None:
     if not peek(source).startswith(MAGIC):
-        return import_store(source, path, bits=bits or FLOAT_BITS) if _can_import(source) else None
+        return import_store(source, path) if _can_import(source) else None
     PagedNGramStore.open(source)
     with source.open("rb") as original, atomic_write(path) as copy:
         shutil.copyfileobj(original, copy)

@@ -1,13 +1,14 @@
-from .document import Block, Box, Candidate, Character, Line, Page
-from .export import draw_overlay, to_hocr
+from .document import Alternative, Block, Box, Character, Line, Page
 from .features import ContourFrontend, GradientFrontend
+from .hocr import format_hocr
 from .matcher import TemplateMatcher
+from .overlay import draw_overlay
 from .recognizer import PageRecognizer
 
 __all__ = [
+    "Alternative",
     "Block",
     "Box",
-    "Candidate",
     "Character",
     "ContourFrontend",
     "GradientFrontend",
@@ -16,5 +17,5 @@ __all__ = [
     "PageRecognizer",
     "TemplateMatcher",
     "draw_overlay",
-    "to_hocr",
+    "format_hocr",
 ]

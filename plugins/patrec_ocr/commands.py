@@ -37,9 +37,9 @@ def hocr(
 ) -> None:
     """Read every page of INPUT, and write one hOCR file."""
     check_output(output, force=force, inputs=[model, picture])
-    from patrec_ocr.export import to_hocr
+    from patrec_ocr.hocr import format_hocr
 
-    document = to_hocr(_open(model, overrides).read(picture), str(picture))
+    document = format_hocr(_open(model, overrides).read(picture), str(picture))
     with atomic_write(output, force=force) as stream:
         stream.write(document.encode())
 
@@ -56,7 +56,7 @@ def overlay(
 ) -> None:
     """Draw the characters' boxes on a page, mark the doubtful ones, and list those with their rivals."""
     check_output(output, force=force, suffixes=_PICTURE_FORMATS, inputs=[model, picture])
-    from patrec_ocr.export import draw_overlay
+    from patrec_ocr.overlay import draw_overlay
 
     result = next(_open(model, overrides).read(picture, pages=[page]), None)
     if result is None:
@@ -67,7 +67,7 @@ def overlay(
         for place, character in enumerate(line.characters, 1):
             if character.confidence < doubt:
                 rivals = ", ".join(
-                    f"{text} {confidence:.2f}" for text, confidence in character.candidates[:3]
+                    f"{text} {confidence:.2f}" for text, confidence in character.alternatives[:3]
                 )
                 print(f"line {number}, character {place}: {rivals}")
 
@@ -85,13 +85,13 @@ def add(
     """Teach a model more fonts or characters, and save it."""
     check_output(output, force=force, inputs=[data])
     from patrec import save
-    from patrec_ocr.corpus import holds_pictures, read_labelled_pictures
+    from patrec_ocr.corpus import holds_pictures, read_labeled_pictures
 
     recognizer = _open(model, None)
     if not holds_pictures(data):
         recognizer.partial_fit(data, characters=characters)
     elif characters is None:
-        recognizer.partial_fit(*read_labelled_pictures(data))
+        recognizer.partial_fit(*read_labeled_pictures(data))
     else:
         raise ConfigError(f"--characters chooses from fonts, but {data} holds pictures")
     save(recognizer, output, force=force)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from patrec.datasets import read_text, read_utterances
+from patrec.datasets import list_files, read_text, read_utterances
 from patrec.errors import InputError, skip_input
 from patrec_ocr.fonts import find_fonts, is_font
 from patrec_ocr.pictures import PICTURE_SUFFIXES
@@ -15,7 +15,7 @@ def holds_pictures(data: Path) -> bool:
     return data.exists() and not is_font(data)
 
 
-def read_labelled_pictures(data: Path) -> tuple[list[Path], list[str]]:
+def read_labeled_pictures(data: Path) -> tuple[list[Path], list[str]]:
     """The paths and texts of a manifest, or of a folder in which each picture has a text file of the same
     name beside it or lies in a subfolder named for its text."""
     if not data.is_dir() and data.suffix.lower() not in PICTURE_SUFFIXES:
@@ -44,7 +44,4 @@ def _label(path: Path, data: Path) -> str:
 
 
 def _list_pictures(folder: Path) -> list[Path]:
-    pictures = (path for path in folder.rglob("*") if path.suffix.lower() in PICTURE_SUFFIXES)
-    return sorted(
-        path for path in pictures if not any(part.startswith(".") for part in path.relative_to(folder).parts)
-    )
+    return [path for path in list_files(folder) if path.suffix.lower() in PICTURE_SUFFIXES]

@@ -17,7 +17,7 @@ class Box(NamedTuple):
         return cls(min(lefts), min(tops), max(rights), max(bottoms))
 
 
-class Candidate(NamedTuple):
+class Alternative(NamedTuple):
     text: str
     confidence: float
 
@@ -29,16 +29,16 @@ class Character:
     box: Box
     confidence: float
     """From 0 to 1. It is low if another reading is nearly as good, or if no reading fits well."""
-    candidates: tuple[Candidate, ...]
+    alternatives: tuple[Alternative, ...]
     """The best readings of this box, starting with `text`."""
     space_before: bool = False
 
-    def to_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         return {
             "text": self.text,
             "box": list(self.box),
             "confidence": self.confidence,
-            "candidates": [candidate._asdict() for candidate in self.candidates],
+            "alternatives": [alternative._asdict() for alternative in self.alternatives],
         }
 
 
@@ -57,12 +57,12 @@ class Line:
     def box(self) -> Box:
         return Box.around(character.box for character in self.characters)
 
-    def to_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         return {
             "text": self.text,
             "box": list(self.box),
-            "characters": [character.to_json() for character in self.characters],
-            "ruby": [character.to_json() for character in self.ruby],
+            "characters": [character.as_json() for character in self.characters],
+            "ruby": [character.as_json() for character in self.ruby],
         }
 
 
@@ -82,11 +82,11 @@ class Block:
     def vertical(self) -> bool:
         return self.lines[0].vertical
 
-    def to_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         return {
             "box": list(self.box),
             "direction": "vertical" if self.vertical else "horizontal",
-            "lines": [line.to_json() for line in self.lines],
+            "lines": [line.as_json() for line in self.lines],
         }
 
 
@@ -113,12 +113,12 @@ class Page:
     def characters(self) -> list[Character]:
         return [character for line in self.lines for character in line.characters]
 
-    def to_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         return {
             "text": self.text,
             "page": self.number,
             "width": self.width,
             "height": self.height,
             "skew": self.skew,
-            "blocks": [block.to_json() for block in self.blocks],
+            "blocks": [block.as_json() for block in self.blocks],
         }

@@ -11,6 +11,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from patrec.arrays import Array, Floats, Integers
+from patrec.datasets import list_files
 from patrec.errors import import_extra
 from patrec_ocr.characters import Form, Pose
 
@@ -46,8 +47,7 @@ def bundled_fonts() -> list[Path]:
 
 def find_fonts(folder: Path) -> list[Path]:
     """The font files in and below a folder, without hidden files or second links to one file."""
-    paths = sorted(path for path in folder.rglob("*") if is_font(path) and not path.is_dir())
-    return list({path.resolve(): path for path in paths if not path.name.startswith(".")}.values())
+    return list({path.resolve(): path for path in list_files(folder) if is_font(path)}.values())
 
 
 def is_font(path: Path) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from patrec.errors import ConfigError, InputError, warn
+from patrec.formatting import name_some
 from patrec.inputs import one_each
 from patrec_ocr.characters import Form
 from patrec_ocr.fonts import bundled_fonts, find_fonts
@@ -67,8 +68,3 @@ def as_list(X: Any) -> list[Any]:
         and (X.ndim == 2 or (X.ndim == 3 and X.shape[2] <= 4))
     )
     return [X] if is_picture or isinstance(X, str) or not isinstance(X, Iterable) else list(X)
-
-
-def name_some(characters: Sequence[str]) -> str:
-    shown = " ".join(characters[:10])
-    return shown if len(characters) <= 10 else f"{shown} and {len(characters) - 10:,} more"

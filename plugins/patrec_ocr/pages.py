@@ -9,7 +9,7 @@ import numpy as np
 from patrec.errors import InputError
 from patrec_ocr.alphabet import Alphabet
 from patrec_ocr.context import LanguageCosts
-from patrec_ocr.document import Block, Box, Candidate, Character, Line, Page
+from patrec_ocr.document import Alternative, Block, Box, Character, Line, Page
 from patrec_ocr.ink import separate_ink
 from patrec_ocr.layout import START, STOP, Direction, Strip, as_one_line, find_blocks
 from patrec_ocr.lines import read_line
@@ -20,7 +20,7 @@ MAX_BLOBS = 200_000
 """A full newspaper page has about 50,000 separate marks."""
 MAX_PAGE_CHARACTERS = 40_000
 
-_CANDIDATES = 5
+_ALTERNATIVES = 5
 
 
 @dataclass(frozen=True)
@@ -80,10 +80,10 @@ class PageReader:
             strict=True,
         ):
             by_text: dict[str, float] = {}  # A character may be there in several poses.
-            for form, confidence in zip(forms[:_CANDIDATES], confidences, strict=False):
+            for form, confidence in zip(forms[:_ALTERNATIVES], confidences, strict=False):
                 text = alphabet.forms[form].text
                 by_text[text] = by_text.get(text, 0.0) + confidence
-            best = list(map(Candidate._make, by_text.items()))
+            best = list(map(Alternative._make, by_text.items()))
             characters.append(Character(best[0].text, Box(*box), best[0].confidence, tuple(best), space))
         return tuple(characters)
 

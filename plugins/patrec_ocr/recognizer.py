@@ -16,21 +16,23 @@ from patrec.arrays import Booleans, Integers, expect_array
 from patrec.datasets import read_text
 from patrec.errors import ConfigError, InputError, warn
 from patrec.files import StrPath
+from patrec.formatting import name_some
 from patrec.inputs import map_usable, one_each
+from patrec.interfaces import Seed
 from patrec.kernels import Jobs
 from patrec.language import open_language_model
 from patrec_ocr.alphabet import Alphabet
 from patrec_ocr.characters import Charset, Form, Pose, charset_characters, distinct_characters
 from patrec_ocr.context import LanguageCosts
-from patrec_ocr.corpus import holds_pictures, read_labelled_pictures
+from patrec_ocr.corpus import holds_pictures, read_labeled_pictures
 from patrec_ocr.document import Page
 from patrec_ocr.evaluation import evaluate_texts
-from patrec_ocr.export import draw_overlay
 from patrec_ocr.features import GradientFrontend
 from patrec_ocr.geometry import Placements
-from patrec_ocr.inputs import BUNDLED, as_list, gather_drawings, name_some
+from patrec_ocr.inputs import BUNDLED, as_list, gather_drawings
 from patrec_ocr.layout import Direction
 from patrec_ocr.matcher import TemplateMatcher
+from patrec_ocr.overlay import draw_overlay
 from patrec_ocr.pages import PageReader
 from patrec_ocr.pictures import PictureSource, read_pictures
 from patrec_ocr.samples import make_samples
@@ -68,7 +70,7 @@ class PageRecognizer(Recognizer):
     """A model whose tokens are characters, or its file. Without one, only the neighbours' scripts count."""
     language_weight: Annotated[float, Field(ge=0, le=1)] = 0.8
     """The language model's share of the say about context; the scripts have the rest."""
-    random_state: Annotated[int, Field(ge=0)] = 0
+    random_state: Seed = 0
     """The seed of the variations."""
     n_jobs: Jobs = None
     """Threads for training: one if unset, and -1 for one a core. Results do not depend on it."""
@@ -135,7 +137,7 @@ class PageRecognizer(Recognizer):
         return self
 
     def read(self, picture: PictureSource, pages: Container[int] | None = None) -> Iterator[Page]:
-        """Each page of a file, a Pillow image or an array, with boxes, candidates and confidences.
+        """Each page of a file, a Pillow image or an array, with boxes, alternatives and confidences.
 
         pages: read only these, counting from 1.
         """
@@ -171,13 +173,13 @@ class PageRecognizer(Recognizer):
         return float(evaluate_texts(("", truth, text) for truth, text in texts).figures["accuracy"] or 0)
 
     def fit_path(self, data: Path) -> Self:
-        return self.fit(*read_labelled_pictures(data)) if holds_pictures(data) else self.fit(data)
+        return self.fit(*read_labeled_pictures(data)) if holds_pictures(data) else self.fit(data)
 
     def predict_path(self, path: Path) -> Iterable[dict[str, Any]]:
-        return (page.to_json() for page in self.read(path))
+        return (page.as_json() for page in self.read(path))
 
     def evaluate_path(self, data: Path) -> Evaluation:
-        pairs = list(zip(*read_labelled_pictures(data), strict=True))
+        pairs = list(zip(*read_labeled_pictures(data), strict=True))
         results = list(map_usable(self._judge, pairs, "Reading pages", "pictures"))
         evaluation = evaluate_texts(results)
         draw = partial(self._draw_page, evaluation.tables["worst_cases"][0]["input"])

@@ -5,9 +5,8 @@ import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal, get_args
 
 from typer import Argument, Option, Typer
 
@@ -30,13 +29,7 @@ if TYPE_CHECKING:
 app = Typer(help="Transcribe and align continuous speech.", no_args_is_help=True)
 
 
-class Format(StrEnum):
-    text = "text"
-    json = "json"
-    ctm = "ctm"
-    srt = "srt"
-
-
+Format = Literal["text", "json", "ctm", "srt"]
 _PARTIAL_SECONDS = 0.25
 
 
@@ -72,10 +65,10 @@ def transcribe(
 ) -> None:
     """Write each INPUT's words as text, JSON, CTM or SRT subtitles."""
     suffix = output.suffix[1:].lower() if output and not output.is_dir() else ""
-    form = form or Format.__members__.get(suffix, Format.text)
+    form = form or next((known for known in get_args(Format) if known == suffix), "text")
     targets = [_target(name, output, form) for name in inputs]
     shared = {target for target, count in Counter(targets).items() if count > 1}
-    if shared and (form == Format.srt or output not in shared):
+    if shared and (form == "srt" or output not in shared):
         raise ConfigError(
             "these inputs need a file each: give a folder with -o, and inputs with different names"
         )
@@ -88,7 +81,7 @@ def transcribe(
             text = _render(recognizer.transcribe(name), name, form, is_named=bool(shared))
         except InputError as error:
             skip_input(error)
-            if form != Format.json:
+            if form != "json":
                 continue
             text = json.dumps({"input": name, "error": str(error)}, ensure_ascii=False) + "\n"
         if target is None:
@@ -152,16 +145,16 @@ def _open(model: Path, overrides: list[str] | None, rate: int | None) -> "Speech
 def _target(name: str, output: Path | None, form: Format) -> Path | None:
     if output is None or not output.is_dir():
         return output
-    return output / f"{Path(name).stem}.{'txt' if form == Format.text else form}"
+    return output / f"{Path(name).stem}.{'txt' if form == 'text' else form}"
 
 
 def _render(transcript: Transcript, name: str, form: Format, is_named: bool) -> str:
     match form:
-        case Format.json:
+        case "json":
             return json.dumps({"input": name, **transcript.as_json()}, ensure_ascii=False) + "\n"
-        case Format.ctm:
+        case "ctm":
             return format_ctm(Path(name).stem, transcript.words)
-        case Format.srt:
+        case "srt":
             return format_srt(transcript.words)
     return f"{name}\t{transcript}\n" if is_named else f"{transcript}\n"
 

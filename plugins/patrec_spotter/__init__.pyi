@@ -1,9 +1,10 @@
 from .augmentation import Augmentation
 from .corpus import Corpus
+from .detector import Detection
 from .discriminant import DiscriminantTrainer, SpotterTrainer
 from .network import PartNetwork
 from .spotter import Spotter
-from .stream import Detection, SpotterStream
+from .stream import SpotterStream
 from .templates import Templates
 
 __all__ = [

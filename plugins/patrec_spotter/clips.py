@@ -11,13 +11,14 @@ from patrec.arrays import Array, Floats
 from patrec.audio import Audio, AudioFrontend, Recording, read_audio
 from patrec.datasets import Utterance, read_utterances
 from patrec.errors import InputError, skip_input
+from patrec.formatting import name_some
 from patrec.progress import track
 from patrec.results import LeftOut
 from patrec_spotter.augmentation import Sound
 from patrec_spotter.corpus import Corpus, Piece
+from patrec_spotter.detector import PADDING, pad
 from patrec_spotter.discriminant import DiscriminantTrainer, align
 from patrec_spotter.endpoints import loud_span
-from patrec_spotter.stream import PADDING, pad
 from patrec_spotter.transcripts import count_mentions
 
 MIN_CLIPS = 5
@@ -41,8 +42,7 @@ def check_counts(labels: Array, needed: Iterable[object]) -> None:
         )
     if few := [f"{word!r} has {counts[word]}" for word in dict.fromkeys(needed) if counts[word] < MIN_CLIPS]:
         raise InputError(
-            f"each word needs at least {MIN_CLIPS} usable clips, and some dozens are better:"
-            f" {', '.join(few[:10])}"
+            f"each word needs at least {MIN_CLIPS} usable clips, and some dozens are better: {name_some(few)}"
         )
 
 

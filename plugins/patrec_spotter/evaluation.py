@@ -14,7 +14,8 @@ from patrec.datasets import Utterance
 from patrec.errors import warn
 from patrec.evaluation import worst_cases
 from patrec.inputs import map_usable
-from patrec_spotter.stream import Detection, SpotterStream
+from patrec_spotter.detector import Detection
+from patrec_spotter.stream import SpotterStream
 from patrec_spotter.transcripts import count_mentions
 
 if TYPE_CHECKING:

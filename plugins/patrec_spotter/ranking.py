@@ -8,8 +8,8 @@ from patrec.audio import Audio
 from patrec.errors import InputError
 from patrec_spotter.candidates import find_candidates
 from patrec_spotter.clips import stream_features
+from patrec_spotter.detector import PADDING, Detector, pad
 from patrec_spotter.overlaps import Hit
-from patrec_spotter.stream import PADDING, Detector, pad
 
 _SECOND_LOOKS = 5
 """Candidates of each word that get one, even if the templates favour the background."""

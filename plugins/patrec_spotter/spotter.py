@@ -20,20 +20,22 @@ from patrec.audio import MFCC, AudioFrontend, Recording, as_recordings, stream_a
 from patrec.datasets import Utterance, read_utterances
 from patrec.errors import ConfigError, InputError
 from patrec.inputs import class_labels
+from patrec.interfaces import Seed
 from patrec.progress import track
 from patrec_spotter.augmentation import Augmentation, Sound
 from patrec_spotter.calibration import Calibration, assign_folds, best_scores, calibrate
 from patrec_spotter.clips import check_counts, make_corpus, read_background, read_clips, refine_spans
+from patrec_spotter.detector import Detection, Detector
 from patrec_spotter.discriminant import DiscriminantTrainer, SpotterTrainer
 from patrec_spotter.evaluation import evaluate_spotting
 from patrec_spotter.network import PartNetwork
 from patrec_spotter.ranking import rank_words
 from patrec_spotter.stages import fit_stages, held_out_scores
-from patrec_spotter.stream import Detection, Detector, SpotterStream
+from patrec_spotter.stream import SpotterStream
 from patrec_spotter.templates import Templates
 from patrec_spotter.verification import check_verifier, fit_verifier
 
-_RUNNERS_UP = 4
+_ALTERNATIVES = 5
 
 
 @component
@@ -66,7 +68,7 @@ class Spotter(ClassifierMixin, Recognizer):
     and the threshold is set on the training data itself, which makes it less reliable."""
     longer_word_bonus: Annotated[float, Field(ge=0, le=100)] = 2.0
     """The lead, in logits of the score, that a word is given over a shorter one found inside it."""
-    random_state: Annotated[int, Field(ge=0)] | None = 0
+    random_state: Seed | None = 0
     """Seeds the copies, the background and the network."""
 
     runtime_settings = ("sensitivity", "test_background", "longer_word_bonus")
@@ -201,10 +203,8 @@ class Spotter(ClassifierMixin, Recognizer):
         return self.fit(utterances, [utterance.text for utterance in utterances])
 
     def predict_path(self, path: Path) -> list[dict[str, Any]]:
-        best, *others = (dataclasses.asdict(detection) for detection in self.rank(path))
-        return [
-            {**best, "detected": best["score"] >= 1 - self.sensitivity, "runners_up": others[:_RUNNERS_UP]}
-        ]
+        best = [dataclasses.asdict(detection) for detection in self.rank(path)[:_ALTERNATIVES]]
+        return [{**best[0], "detected": best[0]["score"] >= 1 - self.sensitivity, "alternatives": best}]
 
     def evaluate_path(self, data: Path) -> Evaluation:
         utterances = read_utterances(data, need_text=False)

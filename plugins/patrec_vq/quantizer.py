@@ -14,6 +14,7 @@ from sklearn.utils.validation import validate_data
 from patrec import Component, SearchStrategy, TrainingReport, component, learned
 from patrec.arrays import Array, Floats, Integers, expect_array
 from patrec.errors import InputError
+from patrec.interfaces import Seed
 from patrec.search import BlockedSearch, EuclideanSource
 from patrec_vq.multistage import add_stages, recenter_stages, search_stages
 from patrec_vq.seeding import count_distinct
@@ -41,7 +42,7 @@ class VectorQuantizer(OneToOneFeatureMixin, TransformerMixin, Component):
     """Designs each codebook; `vq.kmeans` if unset."""
     search: SearchStrategy | None = None
     """Finds the nearest code vectors; `blocked` if unset."""
-    random_state: int | np.random.RandomState | None = 0
+    random_state: Seed | np.random.RandomState | None = 0
     """One seed gives one codebook, bit for bit, on any number of threads."""
 
     codebooks_: list[list[Floats]] = learned()

@@ -1,5 +1,8 @@
 """What every plugin's commands do alike."""
 
+import subprocess
+import sys
+
 import pytest
 
 
@@ -34,3 +37,17 @@ def test_even_force_does_not_replace_an_input(call, patrec_command, tmp_path, mo
 def test_sound_comes_from_an_input_or_from_the_microphone(command, rest, patrec_command):
     status, _, err = patrec_command(*f"{command} model {rest}".split())
     assert (status, "--mic" in err) == (2, True)
+
+
+def test_help_needs_neither_numba_nor_scikit_learn():
+    script = """
+import contextlib, sys
+from patrec.cli import main
+from patrec.plugins import get_registry
+for name in (name for commands in get_registry().hook.patrec_commands() for name in commands):
+    with contextlib.suppress(SystemExit):
+        main([name, "--help"])
+    assert not {"numba", "sklearn"} & set(sys.modules), name
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)
+    assert (done.stderr, "ngram" in done.stdout) == ("", True)

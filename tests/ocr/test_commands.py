@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from patrec_ocr import to_hocr
+from patrec_ocr import format_hocr
 from patrec_ocr.demo import run as demo
 from patrec_ocr.typesetting import typeset
 
@@ -50,7 +50,7 @@ def test_json_and_a_bad_input_among_good_ones(patrec, model_file, page, text, tm
     assert "none.png" in bad["error"]
     assert good["text"] == text
     character = good["blocks"][0]["lines"][0]["characters"][0]
-    assert character["candidates"][0] == {"text": "川", "confidence": character["confidence"]}
+    assert character["alternatives"][0] == {"text": "川", "confidence": character["confidence"]}
     assert character["box"] == pytest.approx([64, 64, 96, 96], abs=5)
 
 
@@ -95,7 +95,7 @@ def test_hocr_keeps_text_as_text(patrec, model_file, fonts, tmp_path):
 
 
 def test_hocr_of_a_blank_page_with_an_odd_name(model):
-    root = ElementTree.fromstring(to_hocr(model.read(Image.new("L", (30, 20))), 'a"\x01.png'))
+    root = ElementTree.fromstring(format_hocr(model.read(Image.new("L", (30, 20))), 'a"\x01.png'))
     assert (
         root.find(".//*[@class='ocr_page']").get("title")
         == 'bbox 0 0 30 20; ppageno 0; image "a\\"\ufffd.png"'

@@ -212,8 +212,10 @@ def test_each_box_surrounds_its_character(model, fonts, lines, text, angle, em, 
 def test_an_unknown_character_is_doubted(model, fonts):
     characters = read(model, typeset(["日本語の鯨を読み取る"], fonts[0], 32)).characters
     assert [character.confidence < 0.5 for character in characters] == [place == 4 for place in range(10)]
-    assert all(character.candidates[0] == (character.text, character.confidence) for character in characters)
-    assert all(sum(share for _, share in character.candidates) < 1.001 for character in characters)
+    assert all(
+        character.alternatives[0] == (character.text, character.confidence) for character in characters
+    )
+    assert all(sum(share for _, share in character.alternatives) < 1.001 for character in characters)
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -18,7 +18,8 @@ from patrec.language import estimate_language_model
 from patrec.search import ExhaustiveSearch
 from patrec_ocr import PageRecognizer, TemplateMatcher
 from patrec_ocr.characters import charset_characters, fold_width
-from patrec_ocr.fonts import open_faces
+from patrec_ocr.corpus import read_labeled_pictures
+from patrec_ocr.fonts import find_fonts, open_faces
 from patrec_ocr.typesetting import typeset
 
 KANJI = "日本語図書館"
@@ -99,7 +100,7 @@ def test_threads_change_nothing(fonts):
     assert list(one.read(picture)) == list(two.read(picture))
 
 
-def test_labelled_pictures(fonts):
+def test_labeled_pictures(fonts):
     model = small().fit([cell(character, fonts[0]) for character in KANJI], list(KANJI))
     others = [cell(character, fonts[1], 30) for character in KANJI]
     assert model.classify(others) == model.predict(others) == list(KANJI)
@@ -186,3 +187,12 @@ def test_a_stored_model_still_reads(fonts):
     [page] = model.read(typeset(["日本語の図書館"], fonts[1], 32))
     assert page.text == "日本語の図書館"
     assert min(character.confidence for character in page.characters) > 0.9
+
+
+def test_linked_folders_are_entered_and_hidden_ones_are_not(tmp_path):
+    for name in ("elsewhere/a.ttf", "elsewhere/a.png", "data/.trash/b.ttf", "data/.trash/b.png"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    (tmp_path / "data/日").symlink_to(tmp_path / "elsewhere")
+    assert find_fonts(tmp_path / "data") == [tmp_path / "data/日/a.ttf"]
+    assert read_labeled_pictures(tmp_path / "data") == ([tmp_path / "data/日/a.png"], ["日"])

@@ -37,7 +37,11 @@ def test_train_with_background_then_predict(run, tiny, talk, tmp_path):
     assert run("train", "spotter", SPEECH / "clips.tsv", "-o", tmp_path / "m.patrec", *settings)[0] == 0
     (tmp_path / "other/a.wav").unlink()
     (row,) = objects(run("predict", tmp_path / "m.patrec", tmp_path / "clip.wav", "--json")[1])
-    assert (row["text"], row["start"], len(row["runners_up"])) == ("computer", pytest.approx(4.1, abs=0.1), 2)
+    assert (row["text"], row["start"], len(row["alternatives"])) == (
+        "computer",
+        pytest.approx(4.1, abs=0.1),
+        3,
+    )
 
 
 def test_spot_names_a_bad_file_and_goes_on(run, model, said, tmp_path):

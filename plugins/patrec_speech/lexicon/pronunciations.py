@@ -12,6 +12,7 @@ import numpy as np
 
 from patrec.arrays import Integers, expect_array
 from patrec.errors import InputError, warn
+from patrec.formatting import name_some
 from patrec_speech.lexicon.tokens import fold, is_mark, is_punctuation
 
 Pronunciation = tuple[str, ...]
@@ -160,6 +161,6 @@ def spell(word: str) -> Pronunciation:
 
 
 def summarize(examples: Sequence[str], noun: str) -> str:
-    """A count with the first few examples, such as "7 words (a, b, c, d, e, ...)"."""
-    shown = [example[:40] for example in examples[:5]] + ["..."] * (len(examples) > 5)
-    return f"{len(examples):,} {noun}{'s' * (len(examples) != 1)}" + f" ({', '.join(shown)})" * bool(shown)
+    """A count with the first few examples, such as "7 words (a, b, c, d, e and 2 more)"."""
+    counted = f"{len(examples):,} {noun}{'s' * (len(examples) != 1)}"
+    return f"{counted} ({name_some(examples)})" if examples else counted

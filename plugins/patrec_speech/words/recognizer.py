@@ -206,7 +206,14 @@ class WordRecognizer(ClassifierMixin, Recognizer):
         best = [
             {"text": str(self.classes_[n]), "probability": round(found.probabilities[n], 4)} for n in ranked
         ]
-        return [{"text": str(found.label), "confidence": round(found.confidence, 4), **times, "best": best}]
+        return [
+            {
+                "text": str(found.label),
+                "confidence": round(found.confidence, 4),
+                **times,
+                "alternatives": best,
+            }
+        ]
 
     def format_prediction(self, prediction: dict[str, Any]) -> str:
         return f"{prediction['text']}\t{prediction['confidence']:.2f}"
@@ -222,7 +229,7 @@ class WordRecognizer(ClassifierMixin, Recognizer):
         return {
             "words": self.classes_.tolist(),
             "states of each word": self.lengths_.tolist(),
-            "gaussians": self.hmm_.mixtures.n_components,
+            "Gaussians": self.hmm_.mixtures.n_components,
             "search": self._scorer.search.describe(),
             "training": self.report_.describe(),
         }

@@ -16,6 +16,7 @@ from patrec.arrays import Floats
 from patrec.audio import Audio, ChunkResampler, Recording, as_recordings
 from patrec.datasets import read_utterances
 from patrec.errors import InputError, warn
+from patrec.interfaces import Seed
 from patrec_vq.codec.container import IDENTITY_SIZE, Layout, PayloadWriter, StreamReader, make_header
 from patrec_vq.codec.corpus import chunks_of, gather_speech
 from patrec_vq.codec.frames import Analysis, FrameDecoder, FrameEncoder, Synthesis
@@ -31,7 +32,7 @@ class Codec(Recognizer):
 
     max_minutes: Annotated[float, Field(ge=0.05, le=1440)] = 90.0
     """The most speech to train on, drawn from all over the data."""
-    random_state: Annotated[int, Field(ge=0, lt=1 << 32)] = 0
+    random_state: Seed = 0
     """One seed and one set of recordings give one model."""
 
     seconds_: float = learned()
@@ -154,10 +155,10 @@ class Codec(Recognizer):
         return {
             "identity": self.identity,
             "bits a second": sum(self.field_widths) * RATE / self.frame_length,
-            "frame (ms)": 1000 * self.frame_length / RATE,
+            "frame in seconds": self.frame_length / RATE,
             "bits of each field": self.field_widths,
-            "delay (ms)": 1000 * self.delay,
-            "trained on (minutes)": self.seconds_ / 60,
+            "delay in seconds": self.delay,
+            "minutes trained on": self.seconds_ / 60,
         }
 
     @abstractmethod

@@ -27,7 +27,7 @@ def test_train_on_folders_and_predict_with_a_bad_clip_in_each(speech, tmp_path, 
     failure, result = map(json.loads, predicted.out.splitlines())
     assert predicted.status == 1
     assert "bad.wav" in failure["error"]
-    assert (result["text"], result["best"][0]["text"]) == (clip.text, clip.text)
+    assert (result["text"], result["alternatives"][0]["text"]) == (clip.text, clip.text)
     assert result["confidence"] > 0.5
     assert 0 < result["start"] < result["end"]
 

@@ -1,24 +1,16 @@
-"""Results for other programs and for the eye: hOCR, and an overlay on the picture."""
+"""Pages as hOCR, for other programs."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
 from xml.etree.ElementTree import Element, SubElement, tostring
-
-from PIL import Image, ImageDraw
 
 from patrec import __version__
 from patrec_ocr.document import Box, Character, Line, Page
-from patrec_ocr.pictures import PictureSource, read_pictures
-
-DOUBT = 0.9
-"""Characters of less confidence are marked."""
 
 _NOT_IN_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
-_SURE_COLOR, _DOUBTFUL_COLOR, _RUBY_COLOR = (0, 114, 178, 110), (213, 94, 0), (0, 158, 115, 110)
 
 
-def to_hocr(pages: Iterable[Page], image: str = "") -> str:
+def format_hocr(pages: Iterable[Page], image: str = "") -> str:
     """An hOCR document. A word is a run of characters between spaces; ruby is left out.
 
     image: the name of the picture's file.
@@ -83,25 +75,3 @@ def _words(characters: Sequence[Character]) -> Iterator[Sequence[Character]]:
 
 def _numbers(box: Box) -> str:
     return " ".join(map(str, box))
-
-
-def draw_overlay(picture: PictureSource, page: Page, doubt: float = DOUBT) -> Image.Image:
-    """The picture of a page with a thin blue box round each character, a green one round its ruby, and a
-    filled orange one where the confidence is below `doubt`."""
-    source = next(islice(read_pictures(picture), page.number - 1, None))
-    overlay = Image.fromarray(source.gray).convert("RGB")
-    draw = ImageDraw.Draw(overlay, "RGBA")
-    for line in page.lines:
-        width = 1 + min(line.box.right - line.box.left, line.box.bottom - line.box.top) // 48
-        for character in line.ruby:
-            draw.rectangle(_outline(character.box), outline=_RUBY_COLOR, width=width)
-        for character in line.characters:
-            if character.confidence < doubt:
-                draw.rectangle(_outline(character.box), (*_DOUBTFUL_COLOR, 70), _DOUBTFUL_COLOR, width + 1)
-            else:
-                draw.rectangle(_outline(character.box), outline=_SURE_COLOR, width=width)
-    return overlay
-
-
-def _outline(box: Box) -> Box:
-    return Box(box.left - 1, box.top - 1, box.right, box.bottom)
