@@ -1,14 +1,7 @@
 from .files import read_audio
 from .framing import Framing, window_weights
 from .frontend import AudioFrontend, FeatureStream, Normalization, Rate
-from .lpc import (
-    LinearPrediction,
-    autocorrelate,
-    levinson,
-    parcor_to_predictor,
-    predictor_to_cepstrum,
-    predictor_to_parcor,
-)
+from .lpc import LinearPrediction, autocorrelate, levinson, predictor_to_cepstrum
 from .predictive import Autocorrelation, LPCCepstrum, Parcor
 from .recordings import ChunkResampler, Recording, as_audio, as_recordings
 from .samples import Audio
@@ -42,9 +35,7 @@ __all__ = [
     "hertz_to_mel",
     "levinson",
     "mel_to_hertz",
-    "parcor_to_predictor",
     "predictor_to_cepstrum",
-    "predictor_to_parcor",
     "read_audio",
     "stream_audio",
     "stream_microphone",

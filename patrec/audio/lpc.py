@@ -49,22 +49,6 @@ def levinson(autocorrelation: ArrayLike) -> LinearPrediction:
     return LinearPrediction(_lags_last(predictor), _lags_last(parcor), residual)
 
 
-def parcor_to_predictor(parcor: ArrayLike) -> Floats:
-    """(..., p) to (..., p), by the step-up recursion."""
-    predictor = _lags_first(parcor)
-    for m in range(1, len(predictor)):
-        predictor[:m] -= predictor[m] * predictor[:m][::-1]
-    return _lags_last(predictor)
-
-
-def predictor_to_parcor(predictor: ArrayLike) -> Floats:
-    """(..., p) to (..., p), by the step-down recursion. The filter is stable if all lie inside (-1, 1)."""
-    parcor = _lags_first(predictor)
-    for m in range(len(parcor) - 1, 0, -1):
-        parcor[:m] = (parcor[:m] + parcor[m] * parcor[:m][::-1]) / (1 - parcor[m] ** 2)
-    return _lags_last(parcor)
-
-
 def predictor_to_cepstrum(predictor: ArrayLike, count: int) -> Floats:
     """(..., count) the coefficients c1 to c`count` of `log(1 / A(z))`. `count` may exceed the order."""
     a = _lags_first(predictor)

@@ -29,11 +29,12 @@ def check_size(path: Path, rows: int, columns: int) -> None:
         raise InputError(f"{path}: has {rows:,} rows of {columns:,} cells; the limit is {MAX_CELLS:,} cells")
 
 
-def split_delimited(path: Path, text: str, delimiter: str | None) -> tuple[list[Record], str]:
+def split_delimited(path: Path, text: str) -> tuple[list[Record], str]:
     """The rows that are not blank, and the delimiter."""
     if hint := _EXCEL_HINT.match(text):
-        delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
-    delimiter = delimiter or _find_delimiter(text[: 1 << 20])
+        delimiter, text = hint[1], text[hint.end() - 1 :]
+    else:
+        delimiter = _find_delimiter(text[: 1 << 20])
     if len(delimiter) != 1 or delimiter in '"\n':
         raise InputError(f"{path}: {delimiter!r} cannot be the delimiter")
     if delimiter == " ":

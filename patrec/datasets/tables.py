@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
@@ -68,23 +67,16 @@ class Table:
         counts = Counter(cell for cell in self.column(column)[:2000] if cell.lower() not in MISSING)
         return 2 * sum(count for cell, count in counts.items() if is_number(cell)) > counts.total()
 
-    def numbers(
-        self,
-        columns: Sequence[str | int],
-        *,
-        decimal: Literal[".", ","] | None = None,
-        allow_missing: bool = False,
-    ) -> Floats:
+    def numbers(self, columns: Sequence[str | int], *, allow_missing: bool = False) -> Floats:
         """(rows, columns) float64 values. A cell that is no finite number is an error that names it.
 
-        decimal: the decimal mark, if the cells are not to decide it.
         allow_missing: give NaN for a cell that is blank or says `NA`, `?` or the like.
         """
         cells = [self.column(column) for column in columns]
         values = np.empty((len(self), len(cells)))
-        shared = decimal or shown_decimal_mark(cell for column in cells for cell in column)
+        shared = shown_decimal_mark(cell for column in cells for cell in column)
         for j, column in enumerate(cells):
-            mark = decimal or shown_decimal_mark(column) or shared
+            mark = shown_decimal_mark(column) or shared
             known: dict[str, float] = {}
             for cell in dict.fromkeys(column):
                 try:
@@ -112,12 +104,7 @@ class Table:
 
 
 def read_table(
-    path: StrPath,
-    *,
-    header: bool | None = None,
-    expected: Collection[str] = (),
-    delimiter: str | None = None,
-    encoding: str | None = None,
+    path: StrPath, *, header: bool | None = None, expected: Collection[str] = (), encoding: str | None = None
 ) -> Table:
     """Read a table, finding its encoding, delimiter and header. Titles and blank rows are passed over.
 
@@ -131,7 +118,7 @@ def read_table(
         keys, records = split_json(file, text)
         return Table(file, keys, [row for _, row in records], [line for line, _ in records], True, None)
 
-    records, delimiter = split_delimited(file, text, delimiter)
+    records, delimiter = split_delimited(file, text)
     if not records:
         raise InputError(f"{path}: is empty")
     known = {fold(name) for name in expected}

@@ -153,11 +153,6 @@ class PrototypeEstimator(ClassNamePrefixFeaturesOutMixin, ClassifierMixin, Trans
         """(K,) each scaled feature's share of the learned metric."""
         return metric.relevances(self._learned_metric())
 
-    @property
-    def relevance_matrix_(self) -> Floats:
-        """(K, K) the learned metric over the scaled features, with a trace of 1."""
-        return metric.relevance_matrix(self._learned_metric())
-
     def restore(self) -> None:
         n_features, n_classes = self.n_features_in_, np.size(self.classes_)
         expect_array("prototypes_", self.prototypes_, (None, n_features))

@@ -12,11 +12,6 @@ def principal_axes(projection: Floats) -> Floats:
     return axes * (signs * strengths)[:, None]
 
 
-def relevance_matrix(components: Floats) -> Floats:
-    """(K, K) the quadratic form of the distance, with a trace of 1."""
-    return components.T @ components / (np.sum(components**2) or 1)
-
-
 def relevances(components: Floats) -> Floats:
-    """(K,) the diagonal of the relevance matrix."""
+    """(K,) the diagonal of the distance's quadratic form, with a sum of 1."""
     return np.sum(components**2, axis=0) / (np.sum(components**2) or 1)

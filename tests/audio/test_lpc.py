@@ -5,9 +5,7 @@ from scipy.linalg import solve_toeplitz
 from patrec.audio import (
     autocorrelate,
     levinson,
-    parcor_to_predictor,
     predictor_to_cepstrum,
-    predictor_to_parcor,
 )
 
 
@@ -29,10 +27,8 @@ def test_against_the_normal_equations(frames):
         np.testing.assert_allclose(residual, np.sum(np.convolve(frame, [1, *-predictor]) ** 2))
 
 
-def test_conversions(frames):
-    predictor, parcor, _ = levinson(autocorrelate(frames, 10))
-    np.testing.assert_allclose(parcor_to_predictor(parcor), predictor)
-    np.testing.assert_allclose(predictor_to_parcor(predictor), parcor)
+def test_one_frame_alone(frames):
+    parcor = levinson(autocorrelate(frames, 10)).parcor
     np.testing.assert_allclose(levinson(autocorrelate(frames[0], 10)).parcor, parcor[0])
 
 

@@ -79,7 +79,7 @@ def test_relevances_find_the_features_that_matter(blobs):
     model = LVQClassifier(prototypes_per_class=1).fit(np.c_[X, np.ones(len(X))], y)
     assert model.relevances_[:2].sum() > 0.8
     assert model.relevances_[4] == pytest.approx(0)
-    assert_allclose(np.diag(model.relevance_matrix_), model.relevances_)
+    assert model.relevances_.sum() == pytest.approx(1)
     assert not hasattr(LVQClassifier(trainer=GLVQ()).fit(X, y), "relevances_")
 
 

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy import linalg, signal
 
-from patrec.audio import parcor_to_predictor, predictor_to_parcor
 from patrec_vq.codec.harmonic import HarmonicAnalyzer, HarmonicVoice
 from patrec_vq.vocoder.analysis import measure
 from patrec_vq.vocoder.envelopes import ENVELOPES
@@ -33,10 +32,17 @@ def vocode(samples, envelope="bands"):
     return HarmonicVoice(ENVELOPES[envelope], 0).push(contours, rows, np.zeros(len(contours), bool))
 
 
+def step_up(parcor):
+    predictor = np.empty(0)
+    for k in parcor:
+        predictor = np.r_[predictor - k * predictor[::-1], k]
+    return predictor
+
+
 @pytest.mark.parametrize("order", [2, 10, 14])
 def test_lsf_are_the_angles_of_the_roots(order):
     parcor = np.random.default_rng(order).uniform(-0.9, 0.9, (20, order))
-    predictors = parcor_to_predictor(parcor)
+    predictors = np.array([step_up(row) for row in parcor])
     lsf = predictor_to_lsf(predictors)
     for predictor, found in zip(predictors, lsf, strict=True):
         inverse = np.r_[1, -predictor, 0]
@@ -45,7 +51,6 @@ def test_lsf_are_the_angles_of_the_roots(order):
             found, np.sort(angles[(angles > 1e-7) & (angles < np.pi - 1e-7)]), atol=1e-7
         )
     np.testing.assert_allclose(lsf_to_predictor(lsf), predictors, atol=1e-7)
-    np.testing.assert_allclose(predictor_to_parcor(lsf_to_predictor(lsf)), parcor, atol=1e-5)
 
 
 def test_any_lsf_give_a_stable_filter():
@@ -66,7 +71,7 @@ def test_the_lattice_is_the_all_pole_filter():
     parcor = np.array([0.8, -0.5, 0.3, 0.1])
     samples = NOISE.reshape(-1, HOP).copy()
     _run_lattice(samples, np.tile(np.r_[parcor, 1], (len(samples) + 1, 1)), np.zeros(5), 0.0)
-    poles = np.convolve(np.r_[1, -parcor_to_predictor(parcor)], [1, -0.9])
+    poles = np.convolve(np.r_[1, -step_up(parcor)], [1, -0.9])
     np.testing.assert_allclose(samples.ravel(), signal.lfilter([np.sqrt(1 - parcor**2).prod()], poles, NOISE))
 
 
