@@ -23,7 +23,6 @@ Data = TypeVar("Data")
 State = Hashable
 Seed = Annotated[int, Field(ge=0, lt=2**32)]
 """The type of a `random_state` setting."""
-
 Pooling = Literal["bound", "partial"]
 
 
@@ -278,7 +277,7 @@ class Recognizer(Component, ABC):
     """A whole model, as the commands `train`, `predict` and `evaluate` see it.
 
     These methods go from files to plain results, over the estimator's own `fit` and `predict`. One
-    bad input among many is reported with `patrec.errors.skip_input`, and the work goes on.
+    bad input among many is reported, and the work goes on: see `patrec.inputs.map_usable`.
     """
 
     @abstractmethod
