@@ -4,18 +4,23 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
 from typing import Any, TypeVar
 
 import joblib
+from joblib.parallel import get_active_backend
 
-from patrec.errors import ConfigError, import_extra
+from patrec.cluster import connect, shared_with_workers
+from patrec.errors import ConfigError
 
 T = TypeVar("T")
+Result = TypeVar("Result")
 
-CONNECT_SECONDS = 4
-"""How long a scheduler may take to answer."""
 WORKER_SECONDS = 60
 """How long a cluster may be without workers."""
+
+_BATCHES_A_WORKER, _LARGEST_BATCH = 6, 4
 
 
 @contextmanager
@@ -31,21 +36,12 @@ def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[N
         raise ConfigError("give --jobs for this machine or --scheduler for a cluster, not both")
     with ExitStack() as stack:
         if scheduler is not None:
-            client = stack.enter_context(_connect(scheduler))
+            client = stack.enter_context(connect(scheduler))
             settings = {"client": client, "wait_for_workers_timeout": WORKER_SECONDS}
             stack.enter_context(joblib.parallel_config(backend="dask", n_jobs=-1, **settings))
         elif jobs is not None:
             stack.enter_context(joblib.parallel_config(n_jobs=jobs))
         yield
-
-
-def _connect(scheduler: str) -> Any:
-    try:
-        return import_extra("distributed", "dask").Client(scheduler, timeout=CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise ConfigError(
-            f"no Dask scheduler answers at {scheduler} ({error}); start one with `dask scheduler`"
-        ) from error
 
 
 @dataclass
@@ -65,12 +61,28 @@ class Outcome:
             raise self.error
 
 
+def map_in_order(work: Callable[[T], Result], tasks: Sequence[T], n_jobs: int | None) -> Iterator[Result]:
+    """Each task's result, in order, from threads or from the cluster. For work that releases the GIL."""
+    return _map(work, tasks, n_jobs=n_jobs, prefer="threads")
+
+
 def map_inputs(work: Callable[[T], Iterable[Any]], inputs: Sequence[T]) -> Iterator[Outcome]:
-    """The outcome of `work` on each input, in order. A worker gets `work` once for a run of inputs."""
+    """The outcome of `work` on each input, in order, from processes or from the cluster."""
     size = max(1, min(64, len(inputs) // (4 * joblib.effective_n_jobs(None))))
-    calls = (joblib.delayed(_attempt)(work, inputs[at : at + size]) for at in range(0, len(inputs), size))
-    for outcomes in joblib.Parallel(return_as="generator", max_nbytes=None)(calls):
-        yield from outcomes
+    runs = [inputs[start : start + size] for start in range(0, len(inputs), size)]
+    return chain.from_iterable(_map(partial(_attempt, work), runs, max_nbytes=None))
+
+
+def _map(work: Callable[[T], Result], tasks: Sequence[T], **settings: Any) -> Iterator[Result]:
+    with ExitStack() as stack:
+        size = 1
+        if (client := getattr(get_active_backend()[0], "client", None)) is not None:
+            work = stack.enter_context(shared_with_workers(work, client))
+            # Dask spends milliseconds on each batch, and a worker that ends last holds up the others.
+            n_batches = _BATCHES_A_WORKER * joblib.effective_n_jobs(-1)
+            size = max(1, min(_LARGEST_BATCH, len(tasks) // n_batches))
+        parallel = joblib.Parallel(return_as="generator", batch_size=size, **settings)
+        yield from parallel(joblib.delayed(work)(task) for task in tasks)
 
 
 def _attempt(work: Callable[[T], Iterable[Any]], inputs: Sequence[T]) -> list[Outcome]:

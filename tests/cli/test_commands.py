@@ -10,7 +10,7 @@ from PIL import Image
 from pydantic import Field
 
 import patrec
-from patrec import Evaluation, Recognizer, component, learned, parallel
+from patrec import Evaluation, Recognizer, component, learned
 from patrec.datasets import read_text
 from patrec.errors import InputError, warn
 
@@ -152,7 +152,7 @@ def test_workers_give_the_same_lines_in_the_same_order(run):
 
 
 def test_a_scheduler_that_does_not_answer_is_named(run, monkeypatch):
-    monkeypatch.setattr(parallel, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("patrec.cluster.CONNECT_SECONDS", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"

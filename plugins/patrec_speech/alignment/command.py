@@ -42,6 +42,7 @@ def align_command(
     from patrec_speech.recognizer import SpeechRecognizer
 
     recognizer = open_model(model, overrides, SpeechRecognizer)
+    data = data.absolute() if scheduler else data  # workers have other working folders
     utterances = read_utterances(data) if text is None else [Utterance(data, text)]
     with workers(jobs, scheduler):
         done = align_corpus(recognizer.align, utterances, output, set(formats or Format), force=force)

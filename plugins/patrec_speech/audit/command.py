@@ -37,7 +37,7 @@ def audit_command(
     from patrec_speech.recognizer import SpeechRecognizer
 
     if report:
-        check_output(report, force=force)
+        check_output(report, force=force, inputs=[model, data])
     recognizer = open_model(model, overrides, SpeechRecognizer)
     # A manifest's row whose transcript was left empty is a fault to rank, not one to skip.
     utterances = read_utterances(data, need_text=data.is_dir())

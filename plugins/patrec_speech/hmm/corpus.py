@@ -1,13 +1,11 @@
 """Training data, in chunks that can be worked on anywhere and whose results add up in a fixed order."""
 
-import pickle
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
+from math import ceil
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed
-from joblib.parallel import get_active_backend
 
 from patrec.arrays import Floats, Integers
 from patrec.datasets import Utterance
@@ -16,11 +14,12 @@ from patrec_speech.hmm.graph import StateGraph
 from patrec_speech.hmm.mixtures import Mixtures
 
 T = TypeVar("T")
-Result = TypeVar("Result")
+AnyExample = TypeVar("AnyExample", bound="Example")
 
 PHONE_STATES = 3
 CHUNK_FRAMES = 30_000
 """About five minutes of speech."""
+MOST_RUNS = 256
 
 _ANSWERS = dict.fromkeys(["yes", "y", "true", "1", "1.0", "x"], True)
 _ANSWERS |= dict.fromkeys(["no", "n", "false", "0", "0.0", ""], False)
@@ -64,32 +63,22 @@ Chunk = Iterable[Example]
 Corpus = Sequence[Chunk]
 
 
-def cut_into_chunks(examples: Iterable[Example]) -> list[list[Example]]:
-    """A corpus held in memory."""
-    chunks: list[list[Example]] = []
-    n_frames = CHUNK_FRAMES
+def cut_into_chunks(examples: Iterable[AnyExample]) -> Iterator[list[AnyExample]]:
+    chunk, n_frames = [], 0
     for example in examples:
-        if n_frames >= CHUNK_FRAMES:
-            chunks.append([])
-            n_frames = 0
-        chunks[-1].append(example)
+        chunk.append(example)
         n_frames += len(example.frames)
-    return chunks
+        if n_frames >= CHUNK_FRAMES:
+            yield chunk
+            chunk, n_frames = [], 0
+    if chunk:
+        yield chunk
 
 
-def map_in_order(work: Callable[[T], Result], chunks: Sequence[T], n_jobs: int | None) -> Iterator[Result]:
-    """Each chunk's result, in the order of the chunks, from threads or from joblib's active backend."""
-    if (cluster := getattr(get_active_backend()[0], "client", None)) is not None:
-        # `work` holds the model. As a task's result it reaches each Dask worker once, and unlike
-        # scattered data it is made again if the worker that holds it dies.
-        work = cluster.submit(pickle.loads, pickle.dumps(work), pure=False)
-    parallel = Parallel(n_jobs, prefer="threads", return_as="generator", batch_size=1)
-    yield from parallel(delayed(_call)(work, chunk) for chunk in chunks)
-
-
-def _call(work: Any, chunk: Any) -> Any:
-    # While a cluster has just one worker, joblib runs tasks in this process, and nothing resolves the future.
-    return (work if callable(work) else work.result())(chunk)
+def in_runs(chunks: Sequence[T]) -> list[Sequence[T]]:
+    """Consecutive chunks for a worker to add up, so that the sums sent back do not grow with the corpus."""
+    size = max(1, ceil(len(chunks) / MOST_RUNS))
+    return [chunks[start : start + size] for start in range(0, len(chunks), size)]
 
 
 def is_trusted(recording: Any) -> bool:

@@ -1,13 +1,13 @@
 """One pass over the data with a fixed model: align each utterance, and count its frames."""
 
-from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from patrec import SearchStrategy
 from patrec.arrays import Floats, Integers
 from patrec.results import LeftOut
-from patrec_speech.hmm.corpus import Chunk, Example
+from patrec_speech.hmm.corpus import Corpus, Example
 from patrec_speech.hmm.gaussians import Gaussians
 from patrec_speech.hmm.mixtures import Hmm
 from patrec_speech.hmm.scoring import StateScorer
@@ -26,19 +26,14 @@ class Pass:
         self.model, self.summed, self.beam = model, summed, beam
         self.gaussians = Gaussians.of(model.mixtures)
 
-    def collect(self, chunk: Chunk) -> Statistics:
+    def collect(self, chunks: Corpus) -> Statistics:
         statistics = Statistics.create(self.model.mixtures)
-        for example, occupancy in self.align_all(chunk, statistics.left_out):
-            self.accumulate(statistics, example, occupancy)
-        return statistics
-
-    def align_all(self, chunk: Chunk, left_out: list[LeftOut]) -> Iterator[tuple[Example, Occupancy]]:
-        """The examples that can be aligned. The others are added to `left_out`."""
-        for example in chunk:
+        for example in chain.from_iterable(chunks):
             if (occupancy := self.align(example)) is not None:
-                yield example, occupancy
+                self.accumulate(statistics, example, occupancy)
             else:
-                left_out.append(LeftOut(example.name, NO_PATH))
+                statistics.left_out.append(LeftOut(example.name, NO_PATH))
+        return statistics
 
     def align(self, example: Example) -> Occupancy | None:
         example.check(self.model.mixtures)

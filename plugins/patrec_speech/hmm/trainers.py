@@ -14,9 +14,10 @@ from patrec import SearchStrategy, Trainer, TrainingReport, component
 from patrec.arrays import Floats, Integers
 from patrec.errors import InputError
 from patrec.kernels import Jobs
+from patrec.parallel import map_in_order
 from patrec.progress import track
 from patrec.results import LeftOut, StopReason
-from patrec_speech.hmm.corpus import Corpus, map_in_order
+from patrec_speech.hmm.corpus import Corpus, in_runs
 from patrec_speech.hmm.mixtures import Hmm, split_components
 from patrec_speech.hmm.passes import Pass, SearchPass
 from patrec_speech.hmm.statistics import Statistics, prior_penalty, update_model
@@ -151,7 +152,7 @@ class HmmTrainer(Trainer[Hmm, Corpus]):
 
     def _run(self, one_pass: Pass, corpus: Corpus) -> Statistics:
         total = Statistics.create(one_pass.model.mixtures)
-        for part in map_in_order(one_pass.collect, corpus, self.n_jobs):
+        for part in map_in_order(one_pass.collect, in_runs(corpus), self.n_jobs):
             total += part
         return total
 

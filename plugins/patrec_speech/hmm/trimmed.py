@@ -10,8 +10,9 @@ from pydantic import Field
 
 from patrec import component
 from patrec.arrays import Booleans, Floats, Integers
+from patrec.parallel import map_in_order
 from patrec.results import LeftOut
-from patrec_speech.hmm.corpus import Chunk, Corpus, map_in_order
+from patrec_speech.hmm.corpus import Chunk, Corpus
 from patrec_speech.hmm.mixtures import Hmm
 from patrec_speech.hmm.passes import NO_PATH, Pass
 from patrec_speech.hmm.selection import drop_by_rank, drop_exactly

@@ -8,11 +8,12 @@ from operator import add
 import numpy as np
 
 from patrec.arrays import Floats, Integers
+from patrec.parallel import map_in_order
 from patrec.progress import track
 from patrec_speech.acoustic import STATES_PER_PHONE, AcousticModel, FeatureTransform
 from patrec_speech.alignment.graph import PAUSE, transcript_graph
 from patrec_speech.alignment.words import pronounce_words
-from patrec_speech.hmm.corpus import Example, as_frames, map_in_order
+from patrec_speech.hmm.corpus import Example, as_frames
 from patrec_speech.hmm.mixtures import Hmm, Mixtures
 from patrec_speech.hmm.passes import Pass
 from patrec_speech.lexicon import Lexicon

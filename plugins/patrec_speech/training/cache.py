@@ -17,11 +17,12 @@ import numpy as np
 from patrec.arrays import Floats, Integers
 from patrec.audio import AudioFrontend, Recording
 from patrec.errors import InputError, OutputError
+from patrec.parallel import map_in_order
 from patrec.progress import track
 from patrec.results import LeftOut
 from patrec_speech.acoustic import STATES_PER_PHONE, PhoneContexts
 from patrec_speech.alignment.graph import Pronunciations, TranscriptGraph, fewest_phones, transcript_graph
-from patrec_speech.hmm.corpus import CHUNK_FRAMES, Example, as_frames, map_in_order
+from patrec_speech.hmm.corpus import Example, as_frames, cut_into_chunks
 
 MAX_SECONDS = 1800
 """Of one utterance."""
@@ -130,9 +131,8 @@ def fill_cache(
     results = map_in_order(partial(_prepare_all, frontend, silence), batches, n_jobs)
     left_out: list[LeftOut] = []
     chunks, n_sentences = [], 0
-    for number, group in enumerate(
-        _group(chain.from_iterable(track(results, "Features", len(batches))), left_out)
-    ):
+    sentences = _usable(chain.from_iterable(track(results, "Features", len(batches))), left_out)
+    for number, group in enumerate(cut_into_chunks(sentences)):
         index, path = folder / f"{number}.index", folder / f"{number}.npy"
         index.write_bytes(pickle.dumps([(len(s.frames), replace(s, frames=s.frames[:0])) for s in group]))
         np.save(path, frames := np.concatenate([sentence.frames for sentence in group]))
@@ -143,19 +143,12 @@ def fill_cache(
     return Cache(chunks, n_sentences, n_jobs), left_out
 
 
-def _group(results: Iterable[Sentence | LeftOut], left_out: list[LeftOut]) -> Iterator[list[Sentence]]:
-    group, n_frames = [], 0
+def _usable(results: Iterable[Sentence | LeftOut], left_out: list[LeftOut]) -> Iterator[Sentence]:
     for result in results:
         if isinstance(result, LeftOut):
             left_out.append(result)
-            continue
-        group.append(result)
-        n_frames += len(result.frames)
-        if n_frames >= CHUNK_FRAMES:
-            yield group
-            group, n_frames = [], 0
-    if group:
-        yield group
+        else:
+            yield result
 
 
 def _prepare_all(frontend: AudioFrontend, silence: int, entries: list[Entry]) -> list[Sentence | LeftOut]:

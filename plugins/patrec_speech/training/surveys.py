@@ -9,9 +9,9 @@ import numpy as np
 
 from patrec.arrays import Floats, Integers
 from patrec.errors import InputError
+from patrec.parallel import map_in_order
 from patrec.progress import track
 from patrec_speech.acoustic import STATES_PER_PHONE, FeatureTransform
-from patrec_speech.hmm.corpus import map_in_order
 from patrec_speech.hmm.mixtures import Hmm
 from patrec_speech.hmm.passes import Pass
 from patrec_speech.training.cache import Cache, CachedChunk

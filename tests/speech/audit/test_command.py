@@ -75,7 +75,7 @@ def test_a_cluster_gives_the_same_rows(corpus, patrec_command):
 
 def test_a_scheduler_that_does_not_answer(corpus, patrec_command, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("patrec.parallel.CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("patrec.cluster.CONNECT_SECONDS", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"

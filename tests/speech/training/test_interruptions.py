@@ -12,7 +12,7 @@ from patrec.checkpoints import Journal, keep_checkpoints
 from patrec.datasets import read_utterances
 from patrec.errors import InputError, PatrecWarning
 from patrec.parallel import workers
-from patrec_speech.training import cache
+from patrec_speech.hmm import corpus
 from patrec_speech.words.demo import SPEECH
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*discount")
@@ -80,7 +80,7 @@ def test_the_trusted_column_reaches_the_trimmed_trainer(preset):
 
 def test_a_cluster_gives_the_same_model(monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(cache, "CHUNK_FRAMES", 700)
+    monkeypatch.setattr(corpus, "CHUNK_FRAMES", 700)
     settings = {"training.lda": False, "training.triphones": False}
     local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False}
     with (
