@@ -3,18 +3,20 @@
 import ctypes
 import pickle
 import platform
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, lru_cache, partial
 from threading import Lock
 from typing import Any
 from uuid import uuid4
+
+import joblib
 
 from patrec.errors import ConfigError, import_extra
 
 CONNECT_SECONDS = 4
 """How long a scheduler may take to answer."""
 
+_BATCHES_A_WORKER, _LARGEST_BATCH = 6, 4
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _fetching = Lock()
 
@@ -29,19 +31,27 @@ def connect(scheduler: str) -> Any:
         ) from error
 
 
-@contextmanager
-def shared_with_workers(work: Callable[[Any], Any], client: Any) -> Iterator[Callable[[Any], Any]]:
-    """A small stand-in for `work`, which may hold a model. Each worker fetches the real one once.
+def map_on_cluster(work: Callable[[Any], Any], tasks: Sequence[Any], client: Any) -> Iterator[Any]:
+    """Each task's result, in order. A worker fetches `work`, which may hold a model, just once.
 
     The scheduler keeps it, so it outlives any worker. As scattered data or a task's result it would also
     draw every task to the one worker that held it.
     """
+    # Dask spends milliseconds on each batch, but the worker that ends last holds up the others.
+    size = max(1, min(_LARGEST_BATCH, len(tasks) // (_BATCHES_A_WORKER * joblib.effective_n_jobs(-1))))
     variable = import_extra("distributed", "dask").Variable(f"patrec-{uuid4().hex}", client)
-    variable.set(import_extra("cloudpickle", "dask").dumps(work))
+    variable.set(_pack(work))
     try:
-        yield _StandIn(variable.name, work)
+        parallel = joblib.Parallel(return_as="generator", batch_size=size)
+        stand_in = joblib.delayed(_StandIn(variable.name, work))
+        yield from map(pickle.loads, parallel(stand_in(task) for task in tasks))
     finally:
         variable.delete()
+
+
+def _pack(value: object) -> bytes:
+    """As one message; Dask would send each of its arrays by itself."""
+    return import_extra("cloudpickle", "dask").dumps(value)
 
 
 class _StandIn:
@@ -50,18 +60,18 @@ class _StandIn:
     def __init__(self, name: str, work: Callable[[Any], Any]) -> None:
         self._name, self._work = name, work
 
-    def __call__(self, task: Any) -> Any:
-        return self._work(task)
+    def __call__(self, task: Any) -> bytes:
+        return _pack(self._work(task))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial, (_run_on_worker, self._name)
 
 
-def _run_on_worker(name: str, task: Any) -> Any:
+def _run_on_worker(name: str, task: Any) -> bytes:
     _reuse_freed_memory()
     with _fetching:
         work = _fetch(name)
-    return work(task)
+    return _pack(work(task))
 
 
 @lru_cache(maxsize=2)

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import joblib
 from joblib.parallel import get_active_backend
 
-from patrec.cluster import connect, shared_with_workers
+from patrec.cluster import connect, map_on_cluster
 from patrec.errors import ConfigError
 
 T = TypeVar("T")
@@ -19,8 +19,6 @@ Result = TypeVar("Result")
 
 WORKER_SECONDS = 60
 """How long a cluster may be without workers."""
-
-_BATCHES_A_WORKER, _LARGEST_BATCH = 6, 4
 
 
 @contextmanager
@@ -74,14 +72,10 @@ def map_inputs(work: Callable[[T], Iterable[Any]], inputs: Sequence[T]) -> Itera
 
 
 def _map(work: Callable[[T], Result], tasks: Sequence[T], **settings: Any) -> Iterator[Result]:
-    with ExitStack() as stack:
-        size = 1
-        if (client := getattr(get_active_backend()[0], "client", None)) is not None:
-            work = stack.enter_context(shared_with_workers(work, client))
-            # Dask spends milliseconds on each batch, and a worker that ends last holds up the others.
-            n_batches = _BATCHES_A_WORKER * joblib.effective_n_jobs(-1)
-            size = max(1, min(_LARGEST_BATCH, len(tasks) // n_batches))
-        parallel = joblib.Parallel(return_as="generator", batch_size=size, **settings)
+    if (client := getattr(get_active_backend()[0], "client", None)) is not None:
+        yield from map_on_cluster(work, tasks, client)
+    else:
+        parallel = joblib.Parallel(return_as="generator", batch_size=1, **settings)
         yield from parallel(joblib.delayed(work)(task) for task in tasks)
 
 
