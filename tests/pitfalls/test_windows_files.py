@@ -4,7 +4,7 @@ import pytest
 
 import patrec
 from patrec.datasets import Utterance, read_utterances
-from patrec.errors import InputError
+from patrec.errors import InputError, PatrecWarning
 from patrec_speech.language import open_language
 from patrec_speech.lexicon import read_dictionary
 
@@ -36,6 +36,23 @@ def test_a_japanese_dictionary(save, text):
         "はい": [tuple("hai")],
         "いいえ": [tuple("iie")],
     }
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_a_title_above_a_dictionary_with_no_header_is_no_word(save, separator):
+    path = save("words.csv", "My words|\n|\nyes|Y EH S\nno|N OW\n".replace("|", separator))
+    with pytest.warns(PatrecWarning, match="line 1: My words"):
+        assert sorted(read_dictionary(path).words) == ["no", "yes"]
+
+
+def test_a_dictionary_in_one_column_of_a_sheet_keeps_its_first_word(save):
+    assert sorted(read_dictionary(save("words.csv", "oh OW;\nyes Y EH S;\n")).words) == ["oh", "yes"]
+
+
+@pytest.mark.parametrize("header", ["単語,読み", "Wort,Aussprache"])
+def test_a_dictionarys_header_that_is_not_understood_is_named(save, header):
+    with pytest.warns(PatrecWarning, match=f"the word {header.split(',')[0]}.*call them word and"):
+        read_dictionary(save("words.csv", f"{header}\nはい,h a i\nいいえ,i i e\n"))
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import chain, islice
 
 from patrec.datasets import read_lines, read_table
 from patrec.errors import InputError, warn
@@ -20,6 +21,10 @@ _COMMENT = re.compile(r"^\s*(;;|##|# |#$|// ).*|\s#(\s.*)?$")
 _NUMBER = re.compile(r"\d*\.\d+(e-?\d+)?|\d+(e-?\d+)?")
 # A spreadsheet's row: the word, a comma or a semicolon, and the phones; either may be in quotes.
 _CELLS = re.compile(r'"?([^\s",;]+)"?[,;]\s*"?([^"]*?)"?[,;]*')
+# A spreadsheet's row in which just the first cell is filled.
+_LONE_CELL = re.compile(r'"?([^",;\t]+)"?[,;\t]+')
+# Such as OW1 or sil, which may well be a word's only phone, and that word's alone.
+_USUAL_PHONE = re.compile(r"[A-Za-z]{2,3}\d?|\W.*\W")
 # Kaldi gives a pronunciation one probability; the Montreal Forced Aligner adds three for silence.
 _MAX_PROBABILITIES = 4
 
@@ -40,10 +45,23 @@ def read_dictionary(path: StrPath) -> Lexicon:
         raise InputError(f"{path}: holds no pronunciations; each line needs a word and then its phones")
     if bare:
         warn(f"{path}: left out for lack of phones: {summarize(bare, 'word')}")
+    _warn_of_unknown_header(path, entries)
     try:
         return Lexicon.from_mapping(entries)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _warn_of_unknown_header(path: StrPath, entries: dict[str, list[list[str]]]) -> None:
+    """Such a row reads as a word of one long phone that no other word has."""
+    (word, [phones, *_]), others = next(iter(entries.items())), islice(entries.values(), 1, None)
+    if len(phones) == 1 and len(phones[0]) > 1 and not _USUAL_PHONE.fullmatch(phones[0]):
+        ways = [way for own in others for way in own]
+        if any(len(way) > 1 for way in ways) and not any(phones[0] in way for way in ways):
+            warn(
+                f"{path}: the first row is read as the word {word}, with the one phone {phones[0]}; if it"
+                " names the columns, call them word and pronunciation"
+            )
 
 
 def _has_header(path: StrPath) -> bool:
@@ -67,13 +85,12 @@ def _table_rows(path: StrPath) -> Iterator[_Row]:
 
 
 def _plain_rows(path: StrPath) -> Iterator[_Row]:
-    for number, line in read_lines(path):
-        if number > MAX_LINES or len(line) > MAX_LINE_LENGTH:
-            limits = f"{MAX_LINES:,} lines of {MAX_LINE_LENGTH:,} characters"
-            raise InputError(f"{path}, line {number}: a dictionary may have at most {limits}")
-        text = _COMMENT.sub("", line)
-        if not text.strip(",; \t"):
-            continue
+    lines = _filled_lines(path)
+    first = list(islice(lines, 2))
+    if len(first) == 2 and _is_title(first[0][1], first[1][1]):
+        number, title = first.pop(0)
+        yield f"line {number}", title.strip('",; \t'), []
+    for number, text in chain(first, lines):
         cells = _cells(text)
         if any(" " in cell for cell in cells[1:-1]):
             raise InputError(
@@ -86,6 +103,20 @@ def _plain_rows(path: StrPath) -> Iterator[_Row]:
                 del phones[0]
         if cells:
             yield f"line {number}", cells[0], phones
+
+
+def _filled_lines(path: StrPath) -> Iterator[tuple[int, str]]:
+    for number, line in read_lines(path):
+        if number > MAX_LINES or len(line) > MAX_LINE_LENGTH:
+            limits = f"{MAX_LINES:,} lines of {MAX_LINE_LENGTH:,} characters"
+            raise InputError(f"{path}, line {number}: a dictionary may have at most {limits}")
+        if (text := _COMMENT.sub("", line)).strip(",; \t"):
+            yield number, text
+
+
+def _is_title(line: str, following: str) -> bool:
+    """Whether it fills one cell of a sheet whose next row fills more."""
+    return bool(_LONE_CELL.fullmatch(line)) and line[-1] in following.rstrip(",; \t")
 
 
 def _cells(line: str) -> list[str]:
