@@ -2,9 +2,10 @@
 
 import os
 import secrets
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
 from patrec.errors import InputError, OutputError
@@ -66,3 +67,17 @@ def atomic_write(path: StrPath, *, force: bool = True) -> Iterator[BinaryIO]:
         raise OutputError(f"{path}: cannot be written: {error.strerror or error}") from error
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic_files(paths: Sequence[Path], *, force: bool = True) -> Iterator[list[Path]]:
+    """For files of one folder that are of no use apart: where to write them, under the same names.
+
+    They take the places of `paths` only if the block ends without an error.
+    """
+    for path in paths:
+        check_output(path, force=force)
+    with TemporaryDirectory(prefix=".patrec-", dir=paths[0].parent) as folder:
+        yield (staged := [Path(folder, path.name) for path in paths])
+        for new, path in zip(staged, paths, strict=True):
+            new.replace(path)

@@ -2,7 +2,7 @@
 
 import os
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
@@ -16,6 +16,7 @@ from patrec.audio.framing import Framing, Window, window_weights
 from patrec.audio.recordings import ChunkResampler, Recording, as_audio, as_recordings
 from patrec.audio.samples import Audio
 from patrec.audio.stages import Deltas, FrameAnalysis, RunningMean, Stage, run_stages
+from patrec.audio.streams import stream_audio
 from patrec.components import component, learned
 from patrec.datasets.utterance import Utterance
 from patrec.errors import ConfigError, InputError
@@ -132,6 +133,31 @@ class AudioFrontend(Frontend):
         """Any input as `Audio` at the rate of the analysis."""
         return as_audio(raw, self.analysis_rate, array_rate=self.rate)
 
+    def read_chunks(
+        self, raw: Recording, *, raw_rate: int | None = None, seconds: float = 10.0
+    ) -> Iterator[Audio]:
+        """As `read`, but a file comes in pieces, as from `stream_audio`. Less than a frame is refused."""
+        chunks: Iterable[Audio]
+        if isinstance(raw, str | os.PathLike | Utterance):
+            chunks = stream_audio(raw, self.analysis_rate, raw_rate=raw_rate, seconds=seconds)
+        else:
+            chunks = [self.read(raw)]
+        name, n_samples = "audio", 0
+        for chunk in chunks:
+            name, n_samples = chunk.name, n_samples + len(chunk.samples)
+            yield chunk
+        self.check_length(name, n_samples)
+
+    def check_length(self, name: str, n_samples: int) -> None:
+        """Raise `InputError` unless so many samples, at the rate of the analysis, fill a frame."""
+        if not n_samples:
+            raise InputError(f"{name}: holds no samples")
+        if not self.framing.count(n_samples):
+            raise InputError(
+                f"{name}: lasts {1000 * n_samples / self.analysis_rate:.1f} ms,"
+                f" less than one frame of {1000 * self.frame_length:g} ms"
+            )
+
     def extract(self, raw: Recording) -> Floats:
         if not hasattr(self, "rate_"):
             self.validate()
@@ -178,15 +204,8 @@ class AudioFrontend(Frontend):
         return tapered
 
     def _static(self, audio: Audio) -> Floats:
-        features = run_stages(self.static_stages(), audio.samples, last=True)
-        if not len(audio.samples):
-            raise InputError(f"{audio.name}: holds no samples")
-        if not len(features):
-            raise InputError(
-                f"{audio.name}: lasts {1000 * audio.duration:.1f} ms,"
-                f" less than one frame of {1000 * self.frame_length:g} ms"
-            )
-        return features
+        self.check_length(audio.name, len(audio.samples))
+        return run_stages(self.static_stages(), audio.samples, last=True)
 
     def _running_mean(self, mean: ArrayLike | None) -> RunningMean:
         prior = getattr(self, "mean_", None) if mean is None else np.asarray(mean, np.float64)

@@ -13,7 +13,7 @@ from typer import Argument, Option, Typer
 from patrec.cli import options
 from patrec.cli.output import print_json, print_note
 from patrec.errors import ConfigError, InputError, skip_input
-from patrec.files import atomic_write, check_output
+from patrec.files import atomic_files, atomic_write, check_output
 from patrec.formatting import printable
 from patrec.progress import track
 from patrec_speech.alignment.command import align_command
@@ -43,9 +43,9 @@ def import_sphinx(
     import patrec
     from patrec_speech.sphinx import importer
 
-    check_output(output, force=force)
-    check_output(store := output.with_name(f"{output.name}.ngram"), force=force)
-    patrec.save(importer.import_sphinx(folder, store), output)
+    store = output.with_name(f"{output.name}.ngram")
+    with atomic_files([output, store], force=force) as (new_model, new_store):
+        patrec.save(importer.import_sphinx(folder, new_store), new_model)
     print_note(f"Wrote {output} and {store}; keep the two together.")
 
 
@@ -113,13 +113,14 @@ def listen(
     """Print each utterance as it ends."""
     options.check_mic(source is not None, mic, device)
 
-    from patrec.audio import stream_audio, stream_microphone
+    from patrec.audio import stream_microphone
 
-    stream = _open(model, overrides, rate).stream(pause=pause)
+    recognizer = _open(model, overrides, rate)
+    stream = recognizer.stream(pause=pause)
     if source is None:
         chunks = stream_microphone(device=device)
     else:
-        chunks = stream_audio(source, raw_rate=rate, seconds=_PARTIAL_SECONDS)
+        chunks = recognizer.frontend_.read_chunks(source, raw_rate=rate, seconds=_PARTIAL_SECONDS)
     for transcript, is_final in _results(stream, _until_interrupted(chunks), partial):
         if as_json:
             print_json({"input": source or "microphone", "final": is_final, **transcript.as_json()})

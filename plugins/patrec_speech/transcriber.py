@@ -1,12 +1,10 @@
 """From sound to transcripts, with all the parts of a recogniser made ready."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from patrec.arrays import Floats
-from patrec.audio import Audio, AudioFrontend, Recording, stream_audio
-from patrec.datasets import Utterance
+from patrec.audio import AudioFrontend, Recording
 from patrec.errors import InputError, warn
 from patrec_speech.acoustic import AcousticModel, FeatureTransform
 from patrec_speech.acoustic.scoring import Scorer
@@ -122,19 +120,9 @@ class Transcriber:
         return Transcript(words, tuple(alternatives) if len(paths) > 1 else ())
 
     def _segments(self, recording: Recording) -> Iterator[Segment]:
-        rate = self.frontend.analysis_rate
-        chunks: Iterable[Audio]
-        if isinstance(recording, str | os.PathLike | Utterance):
-            chunks = stream_audio(recording, rate, raw_rate=self.raw_rate)
-        else:
-            chunks = [self.frontend.read(recording)]
-        segmenter = Segmenter(rate, self.pause)
-        for chunk in chunks:
+        segmenter = Segmenter(self.frontend.analysis_rate, self.pause)
+        for chunk in self.frontend.read_chunks(recording, raw_rate=self.raw_rate):
             yield from segmenter.push(chunk)
-        if segmenter.duration * rate < self.frontend.framing.length:
-            raise InputError(
-                f"{chunk.name}: lasts {1000 * segmenter.duration:.1f} ms, which is less than one frame"
-            )
         yield from segmenter.finish()
 
 

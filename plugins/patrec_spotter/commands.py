@@ -27,7 +27,7 @@ def spot(
     """Find a spotter's words in recordings or a live stream: a line for each, with its times and score."""
     options.check_mic(bool(inputs), mic, device)
 
-    from patrec.audio import Audio, stream_audio, stream_microphone
+    from patrec.audio import Audio, stream_microphone
     from patrec.cli.models import open_model
     from patrec_spotter.spotter import Spotter
 
@@ -39,7 +39,7 @@ def spot(
             spotter.rank(Audio([0.0] * 8000, 8000))
             chunks = stream_microphone(device=device)
         else:
-            chunks = stream_audio(name, raw_rate=rate)
+            chunks = spotter.frontend_.read_chunks(name, raw_rate=rate)
         return map(dataclasses.asdict, spotter.listen(chunks))
 
     line = "{start:.2f}\t{end:.2f}\t{text}\t{score:.2f}".format_map

@@ -9,12 +9,12 @@ import numpy as np
 
 from patrec import Evaluation
 from patrec.arrays import Floats, Integers
-from patrec.audio import stream_audio
+from patrec.audio import AudioFrontend
 from patrec.datasets import Utterance
 from patrec.errors import warn
 from patrec.evaluation import worst_cases
 from patrec.inputs import map_usable
-from patrec_spotter.detector import Detection
+from patrec_spotter.detector import Detection, Detector
 from patrec_spotter.stream import SpotterStream
 from patrec_spotter.transcripts import count_mentions
 
@@ -57,15 +57,18 @@ class Tally:
 
 
 def evaluate_spotting(
-    texts: list[str],
+    detector: Detector,
     utterances: Sequence[Utterance],
     start_stream: Callable[..., SpotterStream],
     sensitivity: float,
 ) -> Evaluation:
     """The headline figures come from the model as it is set, and the curve from a more sensitive stream."""
+    texts = detector.texts
     words, total, curve, seconds = {text: Tally() for text in texts}, Tally(), Tally(), 0.0
     faults: list[tuple[float, dict[str, Any]]] = []
-    spotted = list(map_usable(partial(_spot, start_stream, sensitivity), utterances, "Spotting"))
+    spotted = list(
+        map_usable(partial(_spot, detector.frontend, start_stream, sensitivity), utterances, "Spotting")
+    )
     for utterance, given, possible, duration in spotted:
         seconds += duration
         for text, count in zip(texts, count_mentions(utterance.text, texts), strict=True):
@@ -95,12 +98,15 @@ def evaluate_spotting(
 
 
 def _spot(
-    start_stream: Callable[..., SpotterStream], sensitivity: float, utterance: Utterance
+    frontend: AudioFrontend,
+    start_stream: Callable[..., SpotterStream],
+    sensitivity: float,
+    utterance: Utterance,
 ) -> tuple[Utterance, list[Detection], list[Detection], float]:
     """The utterance, what the model gives, what it could give, and the seconds."""
     usual, keen = start_stream(), start_stream(sensitivity=max(sensitivity, _MOST_SENSITIVE))
     given, possible, duration = [], [], 0.0
-    for chunk in stream_audio(utterance):
+    for chunk in frontend.read_chunks(utterance):
         duration += chunk.duration
         given += usual.push(chunk)
         possible += keen.push(chunk)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from patrec.audio import Audio
-from patrec.errors import InputError
 from patrec_spotter.candidates import find_candidates
 from patrec_spotter.clips import stream_features
 from patrec_spotter.detector import PADDING, Detector, pad
@@ -18,10 +17,7 @@ _SECOND_LOOKS = 5
 def rank_words(detector: Detector, audio: Audio, bonus: float) -> tuple[list[Hit], float]:
     """A hit for each word, the best first, and the seconds of padding that their frames count from."""
     frontend, templates = detector.frontend, detector.templates
-    if not len(audio.samples):
-        raise InputError(f"{audio.name}: holds no samples")
-    if not frontend.framing.count(len(audio.samples)):
-        raise InputError(f"{audio.name}: lasts {1000 * audio.duration:.1f} ms, less than one frame")
+    frontend.check_length(audio.name, len(audio.samples))
     needed = frontend.framing.seconds(int(templates.lengths.min(axis=1).max())) + frontend.frame_length
     padding = max(PADDING, (needed - audio.duration) / 2)
     sound = pad(audio, padding)

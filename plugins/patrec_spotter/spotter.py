@@ -1,7 +1,6 @@
 """The estimator: trains the spotter's parts in turn, and offers its two uses."""
 
 import dataclasses
-import os
 from collections.abc import Iterable, Iterator
 from dataclasses import field
 from pathlib import Path
@@ -16,8 +15,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from patrec import Evaluation, Recognizer, TrainingReport, component, learned
 from patrec.arrays import Array, Floats
-from patrec.audio import MFCC, AudioFrontend, Recording, as_recordings, stream_audio
-from patrec.datasets import Utterance, read_utterances
+from patrec.audio import MFCC, AudioFrontend, Recording, as_recordings
+from patrec.datasets import read_utterances
 from patrec.errors import ConfigError, InputError
 from patrec.inputs import class_labels
 from patrec.interfaces import Seed
@@ -164,8 +163,7 @@ class Spotter(ClassifierMixin, Recognizer):
 
     def spot(self, recording: Recording) -> list[Detection]:
         """Every occurrence of the words, once each and in order. A file may be of any length."""
-        is_file = isinstance(recording, str | os.PathLike | Utterance)
-        return list(self.listen(stream_audio(recording) if is_file else [recording]))  # type: ignore[arg-type]
+        return list(self.listen(self._detector().frontend.read_chunks(recording)))
 
     def listen(self, chunks: Iterable[Recording]) -> Iterator[Detection]:
         """Each detection in one recording's chunks, as soon as it is settled."""
@@ -211,9 +209,7 @@ class Spotter(ClassifierMixin, Recognizer):
         others = (
             [] if self.test_background is None else read_utterances(self.test_background, need_text=False)
         )
-        return evaluate_spotting(
-            self._detector().texts, [*utterances, *others], self.stream, self.sensitivity
-        )
+        return evaluate_spotting(self._detector(), [*utterances, *others], self.stream, self.sensitivity)
 
     def _detector(self) -> Detector:
         check_is_fitted(self, "templates_")

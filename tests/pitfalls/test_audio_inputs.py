@@ -119,8 +119,7 @@ def test_unusable_recordings_are_named_and_the_rest_go_on(
     kind, call, sign_of_the_rest, corpus, patrec_command
 ):
     causes = dict(UNUSABLE)
-    # A codec pads its last frame, and a spotter hears a file as a stream, which may end at any moment.
-    if kind == "codec" or (kind == "spotter" and not call.startswith("predict")):
+    if kind == "codec":  # it pads its last frame
         del causes["short.wav"]
     corpus(kind, *causes)
     call = call.format(model=f"{kind}.patrec", files=shlex.join([*causes, "音 声.wav"]), data="'一 覧.tsv'")
@@ -128,6 +127,13 @@ def test_unusable_recordings_are_named_and_the_rest_go_on(
     assert (status, sign_of_the_rest in out + err) == (1, True)
     for name, cause in causes.items():
         assert [cause in line for line in err.splitlines() if name in line] == [True]
+
+
+@pytest.mark.parametrize("name", UNUSABLE)
+@pytest.mark.usefixtures("unusable")
+def test_listening_to_an_unusable_recording_names_it(name, patrec_command):
+    status, _, err = patrec_command("speech", "listen", "speech.patrec", name)
+    assert (status != 0, name in err, UNUSABLE[name] in err) == (True, True, True)
 
 
 @pytest.mark.parametrize(

@@ -103,3 +103,12 @@ def test_a_sphinx_import_replaces_neither_of_its_files_unasked(name, folder, pat
     Path(name).write_bytes(b"old")
     status, _, err = patrec_command("speech", "import-sphinx", folder, "-o", "m.patrec")
     assert (status, f"{name}: exists already" in err, Path(name).read_bytes()) == (2, True, b"old")
+
+
+@pytest.mark.parametrize("command", ["evaluate", "speech audit"])
+def test_a_report_never_takes_the_place_of_its_manifest(command, corpus, patrec_command):
+    corpus("speech")
+    before = Path("一 覧.tsv").read_bytes()
+    call = f"{command} speech.patrec '一 覧.tsv' --report '一 覧.tsv' --force"
+    assert patrec_command(*shlex.split(call)).status == 2
+    assert Path("一 覧.tsv").read_bytes() == before

@@ -78,6 +78,19 @@ def test_every_file_is_read_and_the_model_stands_alone(folder, tmp_path):
     assert model.language_.path == tmp_path / "m.patrec.ngram"
 
 
+def test_an_interrupted_import_leaves_both_old_files(folder, tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    (home := tmp_path / "models").mkdir()
+    for name in "m.patrec", "m.patrec.ngram":
+        (home / name).write_text("old")
+    monkeypatch.setattr(patrec, "save", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        import_sphinx(folder, home / "m.patrec", force=True)
+    assert [path.read_text() for path in home.iterdir()] == ["old", "old"]
+
+
 @pytest.mark.filterwarnings("ignore:.*skip a state")
 @pytest.mark.parametrize("name", FILES)
 def test_a_damaged_file_is_named_or_does_no_harm(folder, name):
