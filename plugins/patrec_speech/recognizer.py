@@ -34,12 +34,12 @@ from patrec_speech import evaluation
 from patrec_speech.acoustic import AcousticModel
 from patrec_speech.assembly import Assembly
 from patrec_speech.decoding import Decoder, OnePassDecoder
-from patrec_speech.hmm import HmmTrainer
+from patrec_speech.hmm import HmmTrainer, ViterbiTrainer
 from patrec_speech.hmm.scoring import Scoring, default_parts
 from patrec_speech.language import estimate_language, open_language
 from patrec_speech.lexicon import Lexicon, read_dictionary, tokenize
 from patrec_speech.streaming import SpeechStream
-from patrec_speech.training import Recipe, default_trainer
+from patrec_speech.training import Recipe
 from patrec_speech.transcriber import NoPathError, Transcriber
 from patrec_speech.transcript import Transcript
 
@@ -95,7 +95,7 @@ class SpeechRecognizer(Recognizer):
     """Searches them; by default the blocked search."""
     training: Recipe = field(default_factory=Recipe)
     """The stages of training, and the sizes that they reach."""
-    trainer: HmmTrainer | None = field(default_factory=default_trainer)
+    trainer: HmmTrainer | None = field(default_factory=ViterbiTrainer)
     """Re-estimates the states in each stage."""
 
     frontend_: AudioFrontend = learned()

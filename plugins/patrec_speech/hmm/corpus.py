@@ -12,6 +12,7 @@ from patrec.datasets import Utterance
 from patrec.errors import InputError
 from patrec_speech.hmm.graph import StateGraph
 from patrec_speech.hmm.mixtures import Mixtures
+from patrec_speech.hmm.trellis import Occupancy
 
 T = TypeVar("T")
 AnyExample = TypeVar("AnyExample", bound="Example")
@@ -39,6 +40,8 @@ class Example:
     origin: float = 0.0
     period: float = 0.01
     """Frame t starts at `origin + t * period` seconds."""
+    path: Occupancy | None = None
+    """The frames that count, and their nodes, if a trainer has settled them."""
 
     def phones(self) -> tuple[Integers, Integers]:
         """(N,) for each node, which occurrence of a phone it belongs to, and which phone that is.
@@ -47,6 +50,10 @@ class Example:
         """
         phones = (self.graph.states + PHONE_STATES - 1) // PHONE_STATES
         return phones, phones
+
+    def surroundings(self) -> Integers:
+        """(N,) for each node, a number that is the same wherever its phone has the same neighbours."""
+        return self.phones()[1]
 
     def check(self, mixtures: Mixtures) -> None:
         """Raise `InputError` unless the kernels can run these mixtures on it."""

@@ -37,6 +37,8 @@ class Pass:
 
     def align(self, example: Example) -> Occupancy | None:
         example.check(self.model.mixtures)
+        if example.path is not None:
+            return example.path
         for beam in (self.beam, self.beam * _RETRY_WIDER):
             occupancy = find_occupancy(
                 example.graph,

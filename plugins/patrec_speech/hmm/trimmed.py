@@ -1,9 +1,10 @@
 """Training that leaves out the parts of the data that fit their transcripts worst."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Literal, NamedTuple
+from itertools import chain
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -11,40 +12,25 @@ from pydantic import Field
 from patrec import component
 from patrec.arrays import Booleans, Floats, Integers
 from patrec.parallel import map_in_order
-from patrec.results import LeftOut
-from patrec_speech.hmm.corpus import Chunk, Corpus
+from patrec_speech.hmm.corpus import Corpus
 from patrec_speech.hmm.mixtures import Hmm
-from patrec_speech.hmm.passes import NO_PATH, Pass
+from patrec_speech.hmm.passes import Pass
+from patrec_speech.hmm.ratios import weigh_ratios
 from patrec_speech.hmm.selection import drop_by_rank, drop_exactly
-from patrec_speech.hmm.statistics import Statistics, update_model
+from patrec_speech.hmm.sifting import Kept, Scored, SiftedChunk, score_chunk
+from patrec_speech.hmm.statistics import Statistics
 from patrec_speech.hmm.trainers import HmmTrainer, Progress
-from patrec_speech.hmm.units import Unit, Units, score_rivals, score_units
+from patrec_speech.hmm.units import Unit
 
-
-class _Aligned(NamedTuple):
-    """A chunk, with the path of each example; `None` for one that has none."""
-
-    chunk: Chunk
-    paths: list[Integers | None]
-
-
-class _Scored(NamedTuple):
-    """The units of all of a chunk's examples, in order."""
-
-    lengths: Integers
-    kinds: Integers
-    scores: Floats
-    merits: Floats
-    """What they are chosen by: their scores, less their rivals' if those count."""
-    trusted: Booleans
+_Choice = Callable[[Sequence[Scored]], Booleans]
+"""Which of all the examples' units to drop."""
 
 
 @component
 class TrimmedTrainer(HmmTrainer):
     """Trains on the trusted utterances, and on all but the worst-fitting units of the others.
 
-    Units are chosen anew in every round, so one that was dropped can return. Their boundaries come from
-    a Viterbi alignment, which stays fixed until the mixtures are split.
+    Units are chosen anew in every round, so one that was dropped can return.
     """
 
     unit: Unit = "state"
@@ -54,139 +40,86 @@ class TrimmedTrainer(HmmTrainer):
     """The share of the frames that are not trusted to leave out."""
 
     threshold: Annotated[float, Field(gt=0)] | None = None
-    """In place of `trim`: drop every unit whose log-likelihood a frame lies this far below the mean."""
+    """In place of `trim`: drop every unit whose score a frame lies this many nats below the mean."""
 
-    within: Literal["kind", "all"] = "kind"
-    """Trim the units of each state or phone by themselves (`kind`), or `all` together, which takes most
-    from the broadest sounds."""
+    criterion: Literal["ratio", "likelihood"] = "ratio"
+    """Judge a unit by the `ratio` of its likelihood to that of each frame's best state, which singles out
+    wrong labels, or by its `likelihood` alone, which singles out odd sounds."""
+
+    within: Literal["all", "kind"] = "all"
+    """Trim `all` units together, or those of each state or phone by themselves (`kind`). By likelihood,
+    the first takes most from the broadest sounds."""
 
     selection: Literal["exact", "ranking"] = "exact"
-    """Keep the units with the greatest total likelihood, or simply rank them by likelihood a frame. An
+    """Keep the units with the greatest total score, or simply rank them by their score a frame. An
     `exact` choice falls back on `ranking` where its table would be too large."""
 
-    criterion: Literal["likelihood", "ratio"] = "likelihood"
-    """Judge a unit by its `likelihood`, which singles out odd sounds, or by the `ratio` of that to the
-    likelihood of each frame's best state, which singles out wrong labels."""
+    realign: bool = True
+    """Align the data in every round. Otherwise the units' boundaries stay until the mixtures are split."""
 
-    max_iterations: Annotated[int, Field(ge=1)] = 10
+    max_iterations: Annotated[int, Field(ge=1)] | None = 10
+    """The most rounds at the final size."""
 
     def collect(self, model: Hmm, corpus: Corpus) -> Statistics:
-        return self._collect(model, self._align(model, corpus))[0]
+        return self._run(self._pass(model), self.sift(model, corpus))
+
+    def sift(self, model: Hmm, corpus: Corpus) -> Corpus:
+        return self._sift(model, model, corpus, self._worst)
 
     def rounds(self, progress: Progress, corpus: Corpus) -> Iterator[Progress]:
-        aligned = None
         while progress.stopped is None:
-            if aligned is None or not progress.rounds_at_size:
-                aligner = progress.aligner if progress.rounds_at_size and progress.aligner else progress.model
-                aligned = self._align(aligner, corpus)
-                start = progress.model if progress.history else self._start(progress.model, aligned)
-                progress = replace(progress, model=start, aligner=aligner)
-            statistics, scored, dropped = self._collect(progress.model, aligned)
-            progress = self._advance(progress, statistics)
+            aligner = progress.aligner if progress.rounds_at_size and progress.aligner else progress.model
+            model = progress.model if progress.history else self._start(progress.model, corpus)
+            sifted = self._sift(aligner, model, corpus, self._worst)
+            progress = replace(progress, model=model, aligner=None if self.realign else aligner)
+            progress = self._advance(progress, self._run(self._pass(model), sifted))
             if progress.stopped:
-                spans = (
-                    span for parts in zip(aligned, scored, dropped, strict=True) for span in _spans(*parts)
-                )
+                spans = chain.from_iterable(chunk.dropped_spans() for chunk in sifted)
                 progress = replace(progress, left_out=(*progress.left_out, *spans))
             yield progress
 
-    def _align(self, model: Hmm, corpus: Corpus) -> list[_Aligned]:
-        paths = map_in_order(
-            partial(_find_paths, Pass(model, summed=False, beam=self.beam)), corpus, self.n_jobs
-        )
-        return [_Aligned(*pair) for pair in zip(corpus, paths, strict=True)]
+    def _pass(self, model: Hmm) -> Pass:
+        return Pass(model, summed=False, beam=self.beam)
 
-    def _start(self, model: Hmm, aligned: list[_Aligned]) -> Hmm:
+    def _start(self, model: Hmm, corpus: Corpus) -> Hmm:
         """Estimate from the trusted utterances alone, unless there are none or the mixtures are trained."""
-        if model.mixtures.n_components > model.mixtures.n_states:
+        is_trained = model.mixtures.n_components > model.mixtures.n_states
+        if is_trained or not any(example.trusted for example in chain.from_iterable(corpus)):
             return model
-        scored = self._score(model, aligned)
-        if not any(units.trusted.any() for units in scored):
-            return model
-        statistics = self._count(model, aligned, scored, [~units.trusted for units in scored])
-        return update_model(model, statistics, self.variance_floor, self.variance_prior)
+        statistics = self._run(self._pass(model), self._sift(model, model, corpus, _suspects))
+        return self._update(model, statistics) if statistics.n_frames else model
 
-    def _collect(
-        self, model: Hmm, aligned: list[_Aligned]
-    ) -> tuple[Statistics, list[_Scored], list[Booleans]]:
-        scored = self._score(model, aligned)
-        choice = self._choose(_Scored(*map(np.concatenate, zip(*scored, strict=True))))
-        dropped = np.split(choice, np.cumsum([len(units.lengths) for units in scored[:-1]], dtype=int))
-        return self._count(model, aligned, scored, dropped), scored, dropped
+    def _sift(self, aligner: Hmm, model: Hmm, corpus: Corpus, choose: _Choice) -> list[SiftedChunk]:
+        scorer = self._pass(model)
+        passes = scorer if aligner is model else self._pass(aligner), scorer
+        work = partial(score_chunk, *passes, self.unit, self.criterion == "ratio")
+        chunks = list(map_in_order(work, corpus, self.n_jobs))
+        scored = [example for chunk in chunks for example in chunk if example]
+        ends = np.cumsum([len(example.units.lengths) for example in scored])
+        dropped = iter(np.split(choose(scored), ends) if scored else ())
+        return [
+            SiftedChunk(chunk, [Kept.of(example, next(dropped)) if example else None for example in own])
+            for chunk, own in zip(corpus, chunks, strict=True)
+        ]
 
-    def _score(self, model: Hmm, aligned: list[_Aligned]) -> list[_Scored]:
-        scorer = Pass(model, summed=False, beam=self.beam)
-        work = partial(_score_chunk, scorer, self.unit, self.criterion == "ratio")
-        return list(map_in_order(work, aligned, self.n_jobs))
-
-    def _choose(self, units: _Scored) -> Booleans:
-        dropped, suspects = np.zeros(len(units.lengths), bool), np.flatnonzero(~units.trusted)
-        kinds = units.kinds[suspects] * (self.within == "kind")
+    def _worst(self, examples: Sequence[Scored]) -> Booleans:
+        lengths, kinds, scores = map(np.concatenate, zip(*(each.units for each in examples), strict=True))
+        if ratios := [each.ratios for each in examples if each.ratios]:
+            scores = np.add.reduceat(weigh_ratios(ratios), lengths.cumsum() - lengths)
+        dropped, suspects = np.zeros(len(lengths), bool), np.flatnonzero(_suspects(examples))
+        kinds = kinds[suspects] * (self.within == "kind")
         order = np.argsort(kinds, kind="stable")
-        for group in (
-            np.split(suspects[order], np.flatnonzero(np.diff(kinds[order])) + 1) if len(order) else ()
-        ):
-            scores, lengths = units.merits[group], units.lengths[group]
-            if self.threshold is not None:
-                dropped[group] = scores / lengths < scores.sum() / lengths.sum() - self.threshold
-            else:
-                drop = drop_exactly if self.selection == "exact" else drop_by_rank
-                dropped[group] = drop(scores, lengths, round(self.trim * lengths.sum()))
+        for group in np.split(suspects[order], np.flatnonzero(np.diff(kinds[order])) + 1):
+            if len(group):
+                dropped[group] = self._drop(scores[group], lengths[group])
         return dropped
 
-    def _count(
-        self, model: Hmm, aligned: list[_Aligned], scored: list[_Scored], dropped: list[Booleans]
-    ) -> Statistics:
-        kept = [(~drop).repeat(units.lengths) for units, drop in zip(scored, dropped, strict=True)]
-        work, total = (
-            partial(_count_chunk, Pass(model, summed=False, beam=self.beam)),
-            Statistics.create(model.mixtures),
-        )
-        for part in map_in_order(work, list(zip(aligned, kept, strict=True)), self.n_jobs):
-            total += part
-        total.log_likelihood = sum(
-            float(u.scores[~drop].sum()) for u, drop in zip(scored, dropped, strict=True)
-        )
-        return total
+    def _drop(self, scores: Floats, lengths: Integers) -> Booleans:
+        if self.threshold is not None:
+            return scores / lengths < scores.sum() / lengths.sum() - self.threshold
+        drop = drop_exactly if self.selection == "exact" else drop_by_rank
+        return drop(scores, lengths, round(self.trim * lengths.sum()))
 
 
-def _find_paths(aligner: Pass, chunk: Chunk) -> list[Integers | None]:
-    return [path.nodes if (path := aligner.align(example)) else None for example in chunk]
-
-
-def _score_chunk(scorer: Pass, unit: Unit, with_rivals: bool, aligned: _Aligned) -> _Scored:
-    parts = [_Scored(*(np.empty(0, kind) for kind in (np.intp, np.intp, float, float, bool)))]
-    for example, nodes in zip(*aligned, strict=True):
-        if nodes is not None:
-            units: Units = score_units(scorer, example, nodes, unit)
-            merits = units.scores
-            if with_rivals and not example.trusted:
-                starts = units.lengths.cumsum() - units.lengths
-                merits = merits - np.add.reduceat(score_rivals(scorer, example, nodes), starts)
-            parts.append(_Scored(*units, merits, np.full(len(units.lengths), example.trusted)))
-    return _Scored(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def _count_chunk(scorer: Pass, task: tuple[_Aligned, Booleans]) -> Statistics:
-    (aligned, is_kept), statistics = task, Statistics.create(scorer.model.mixtures)
-    for example, nodes in zip(*aligned, strict=True):
-        if nodes is None:
-            statistics.left_out.append(LeftOut(example.name, NO_PATH))
-            continue
-        rows, is_kept = np.flatnonzero(is_kept[: len(nodes)]).astype(np.int32), is_kept[len(nodes) :]
-        states = example.graph.states[nodes[rows]]
-        statistics.add_frames(
-            example.frames, *scorer.share_out(example.frames, rows, states, np.ones(len(rows)))
-        )
-        statistics.add_stays(states, (np.diff(nodes, prepend=-1) == 0)[rows].astype(np.float64))
-    return statistics
-
-
-def _spans(aligned: _Aligned, units: _Scored, dropped: Booleans) -> Iterator[LeftOut]:
-    is_dropped = dropped.repeat(units.lengths)
-    for example, nodes in zip(*aligned, strict=True):
-        if nodes is not None:
-            own, is_dropped = is_dropped[: len(nodes)], is_dropped[len(nodes) :]
-            edges = np.flatnonzero(np.diff(own, prepend=False, append=False))
-            for start, end in (example.origin + edges * example.period).round(4).reshape(-1, 2).tolist():
-                yield LeftOut(example.name, "trimmed", start, end)
+def _suspects(examples: Sequence[Scored]) -> Booleans:
+    return np.repeat([not each.trusted for each in examples], [len(each.units.lengths) for each in examples])

@@ -12,10 +12,6 @@ from patrec_speech.hmm.passes import Pass
 
 Unit = Literal["frame", "state", "phone"]
 
-# Tied states are numbered phone by phone, so an even sample of this many still covers the sounds.
-_MOST_RIVALS = 256
-_RIVAL_FRAMES = 4096
-
 
 class Units(NamedTuple):
     """n consecutive runs of frames."""
@@ -30,10 +26,10 @@ class Units(NamedTuple):
 def score_units(scorer: Pass, example: Example, nodes: Integers, unit: Unit) -> Units:
     """nodes: (T,) the example's path."""
     states, transitions = example.graph.states[nodes], scorer.model.log_transitions
-    runs = _starts(nodes)
+    runs = run_starts(nodes)
     if unit == "phone":
         instances, phones = example.phones()
-        starts = _starts(instances[nodes])
+        starts = run_starts(instances[nodes])
         lengths = np.diff(starts, append=len(nodes))
         first_runs = np.searchsorted(runs, starts)
         sizes = np.minimum(np.diff(first_runs, append=len(runs)), PHONE_STATES)
@@ -52,18 +48,8 @@ def score_units(scorer: Pass, example: Example, nodes: Integers, unit: Unit) -> 
     return Units(lengths, states[runs], np.add.reduceat(scores, runs) + durations)
 
 
-def score_rivals(scorer: Pass, example: Example, nodes: Integers) -> Floats:
-    """(T,) each frame's log-likelihood in the state that fits it best, which may be its own."""
-    frames, n_states = example.frames, scorer.model.mixtures.n_states
-    rivals = np.linspace(0, n_states - 1, min(n_states, _MOST_RIVALS)).round().astype(np.int32)
-    best = [
-        scorer.score(frames[start : start + _RIVAL_FRAMES], rivals).max(axis=1)
-        for start in range(0, len(frames), _RIVAL_FRAMES)
-    ]
-    return np.maximum(np.concatenate(best), scorer.gaussians.score_path(frames, example.graph.states[nodes]))
-
-
-def _starts(values: Integers) -> Integers:
+def run_starts(values: Integers) -> Integers:
+    """Where each run of equal values begins."""
     return np.append(0, np.flatnonzero(np.diff(values)) + 1)
 
 

@@ -1,5 +1,5 @@
 from .adaptation import adapt
 from .pipeline import train_acoustic_model
-from .recipe import Recipe, default_trainer
+from .recipe import Recipe
 
-__all__ = ["Recipe", "adapt", "default_trainer", "train_acoustic_model"]
+__all__ = ["Recipe", "adapt", "train_acoustic_model"]

@@ -49,6 +49,10 @@ class Sentence(Example):
         units = np.arange(self.graph.n_nodes) // STATES_PER_PHONE
         return units, self.transcript.contexts[units, 1]
 
+    def surroundings(self) -> Integers:
+        left, phone, right, _ = self.transcript.contexts.astype(np.int64).T
+        return (left << 40 | phone << 20 | right).repeat(STATES_PER_PHONE)
+
 
 @dataclass(frozen=True)
 class CachedChunk:

@@ -9,10 +9,10 @@ from patrec.errors import InputError, skip_input
 from patrec_speech.acoustic import AcousticModel, PhoneContexts
 from patrec_speech.hmm.corpus import is_trusted
 from patrec_speech.hmm.resumption import settings_that_matter
-from patrec_speech.hmm.trainers import HmmTrainer
+from patrec_speech.hmm.trainers import HmmTrainer, ViterbiTrainer
 from patrec_speech.lexicon import Lexicon
 from patrec_speech.training.cache import Entry, cache_folder, fill_cache
-from patrec_speech.training.recipe import Recipe, default_trainer
+from patrec_speech.training.recipe import Recipe
 from patrec_speech.training.stages import Stages
 from patrec_speech.training.transcripts import Vocabulary
 from patrec_speech.words.clips import name_clips
@@ -33,7 +33,7 @@ def train_acoustic_model(
     An utterance that cannot be read or aligned is named in a warning and in the report, and left out.
     The report's history is that of the full-size model; its details give every stage.
     """
-    trainer, recipe = (trainer or default_trainer()).validate(), (recipe or Recipe()).validate()
+    trainer, recipe = (trainer or ViterbiTrainer()).validate().for_phones(), (recipe or Recipe()).validate()
     vocabulary = Vocabulary.of(transcripts, lexicon)
     entries = [
         Entry(name, recording, vocabulary.pronounce(transcript), speaker, is_trusted(recording))

@@ -6,7 +6,6 @@ from typing import Annotated
 from pydantic import Field
 
 from patrec import Component, component
-from patrec_speech.hmm.trainers import HmmTrainer, ViterbiTrainer
 
 
 @component
@@ -33,10 +32,3 @@ class Recipe(Component):
 
     cache: Path | None = None
     """The folder in which features are kept while training runs; by default the system's temporary one."""
-
-
-def default_trainer() -> HmmTrainer:
-    """A phone's state is far narrower than all frames together, hence the weak floor and prior."""
-    return ViterbiTrainer(
-        frames_per_component=40.0, split_every=2, max_iterations=4, variance_floor=0.01, variance_prior=3.0
-    )

@@ -122,7 +122,7 @@ class Stages:
         return self.recipe.states or min(by_words, by_frames, _MOST_STATES)
 
     def _survey(self, n_frames: int) -> Survey:
-        return Survey(self.model, self.cache.sample(n_frames), self.vocabulary.silence, self.trainer.beam)
+        return Survey(self.model, self.cache.sample(n_frames).chunks, self.trainer, self.vocabulary.silence)
 
     def _tie(self, name: str, n_states: int, transform: FeatureTransform | None = None) -> None:
         n_phones = len(self.vocabulary.phones)

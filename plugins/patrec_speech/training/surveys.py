@@ -1,6 +1,6 @@
 """Passes that align the corpus to learn something other than mixtures: a tying, or a projection."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial, reduce
 from operator import add
 from typing import NamedTuple, TypeVar
@@ -12,9 +12,11 @@ from patrec.errors import InputError
 from patrec.parallel import map_in_order
 from patrec.progress import track
 from patrec_speech.acoustic import STATES_PER_PHONE, FeatureTransform
+from patrec_speech.hmm.corpus import Chunk, Corpus, in_runs
 from patrec_speech.hmm.mixtures import Hmm
 from patrec_speech.hmm.passes import Pass
-from patrec_speech.training.cache import Cache, CachedChunk
+from patrec_speech.hmm.trainers import HmmTrainer
+from patrec_speech.training.cache import Sentence
 from patrec_speech.training.transforms import RowCounter, RowStatistics, Scatter, estimate_lda, estimate_rows
 from patrec_speech.training.tree import ContextStatistics
 
@@ -34,10 +36,11 @@ class Aligned(NamedTuple):
 
 
 class Survey:
-    """A model, and the corpus that it aligns."""
+    """A model, and the corpus that it aligns. Only the frames that the trainer would keep count."""
 
-    def __init__(self, model: Hmm, cache: Cache, silence: int, beam: float) -> None:
-        self._aligner, self._cache, self._silence = Pass(model, summed=False, beam=beam), cache, silence
+    def __init__(self, model: Hmm, corpus: Corpus, trainer: HmmTrainer, silence: int) -> None:
+        self._aligner = Pass(model, summed=False, beam=trainer.beam)
+        self._corpus, self._trainer, self._silence = corpus, trainer, silence
 
     def contexts(self, transform: FeatureTransform | None) -> ContextStatistics:
         """The statistics of every phone in context, in the features that a transform would give."""
@@ -57,27 +60,35 @@ class Survey:
         return estimate_rows(self._add_up("MLLT", count, None), _MLLT_PRIOR_FRAMES)
 
     def _add_up(self, title: str, count: Callable[[Aligned], Sum], transform: FeatureTransform | None) -> Sum:
-        chunks = self._cache.chunks
-        results = map_in_order(
-            partial(_survey_chunk, self._aligner, count, transform), chunks, self._cache.n_jobs
-        )
-        parts = (part for part in track(results, title, len(chunks)) if part is not None)
-        if (first := next(parts, None)) is None:
+        runs = in_runs(self._trainer.sift(self._aligner.model, self._corpus))
+        sums = map_in_order(partial(_survey_run, self._aligner, count, transform), runs, self._trainer.n_jobs)
+        if (total := _total(track(sums, title, len(runs)))) is None:
             raise InputError("no utterance can be aligned with its transcript")
-        return reduce(add, parts, first)
+        return total
 
 
-def _survey_chunk(
-    aligner: Pass, count: Callable[[Aligned], Sum], transform: FeatureTransform | None, chunk: CachedChunk
+def _total(sums: Iterable[Sum | None]) -> Sum | None:
+    parts = (part for part in sums if part is not None)
+    return None if (first := next(parts, None)) is None else reduce(add, parts, first)
+
+
+def _survey_run(
+    aligner: Pass, count: Callable[[Aligned], Sum], transform: FeatureTransform | None, run: Corpus
 ) -> Sum | None:
+    aligned = (_align(aligner, transform, chunk) for chunk in run)
+    return _total(count(frames) for frames in aligned if frames)
+
+
+def _align(aligner: Pass, transform: FeatureTransform | None, chunk: Chunk) -> Aligned | None:
     pieces = []
     for sentence in chunk:
-        if path := aligner.align(sentence):
+        assert isinstance(sentence, Sentence)
+        if (path := aligner.align(sentence)) and len(path.frames):
             units, places = np.divmod(path.nodes, STATES_PER_PHONE)
             keys = np.column_stack([sentence.transcript.contexts[units], places])
             frames = transform(sentence.frames) if transform else sentence.frames
-            pieces.append(Aligned(frames, sentence.graph.states[path.nodes], keys, path.stays))
-    return count(Aligned(*map(np.concatenate, zip(*pieces, strict=True)))) if pieces else None
+            pieces.append(Aligned(frames[path.frames], sentence.graph.states[path.nodes], keys, path.stays))
+    return Aligned(*map(np.concatenate, zip(*pieces, strict=True))) if pieces else None
 
 
 def _count_contexts(aligned: Aligned) -> ContextStatistics:

@@ -19,11 +19,13 @@ from patrec_speech.hmm import (
     selection,
 )
 from patrec_speech.hmm.passes import Pass
+from patrec_speech.hmm.ratios import Ratios, score_ratios, weigh_ratios
 from patrec_speech.hmm.trainers import Progress
-from patrec_speech.hmm.units import score_rivals, score_units
+from patrec_speech.hmm.units import score_units
 
 MEANS = np.array([[0.0], [10], [20], [30]])
 PLAIN = {"max_components": 1, "variance_prior": 0, "variance_floor": 1e-4, "tolerance": 1e-6}
+PUBLISHED = {**PLAIN, "criterion": "likelihood", "within": "kind", "realign": False}
 
 
 def chain(states):
@@ -88,12 +90,13 @@ def test_units_score_as_brute_force_does():
         {"trim": 0.1, "selection": "ranking"},
         {"trim": 0.025, "within": "all"},
         {"threshold": 2.0},
+        {"trim": 0.1, "realign": True},
     ],
     ids=str,
 )
 def test_the_wrong_sound_is_dropped_and_reported_with_its_times(settings):
     plain, _ = ViterbiTrainer(**PLAIN).train(start(), corpus())
-    model, report = TrimmedTrainer(**PLAIN, **settings).train(start(), corpus())
+    model, report = TrimmedTrainer(**PUBLISHED | settings).train(start(), corpus())
     assert abs(model.mixtures.means[2, 0] - 20) < 0.1 < plain.mixtures.means[2, 0] - 20
     covering = {span.input for span in report.left_out if span.start <= 0.1 and span.end >= 0.15}
     assert covering == set("0123")
@@ -103,11 +106,42 @@ def test_a_frames_rival_is_its_best_state_and_never_worse_than_its_own(monkeypat
     frames = np.array([[9], [12], [14], [17], [24], [2]], np.float32)
     example, nodes = Example("", frames, chain(range(4))), np.array([0, 1, 1, 2, 3, 3], np.int32)
     table, scorer = norm.logpdf(frames, MEANS[:, 0], 2), Pass(start(), summed=False, beam=np.inf)
-    monkeypatch.setattr("patrec_speech.hmm.units._RIVAL_FRAMES", 4)
-    np.testing.assert_allclose(score_rivals(scorer, example, nodes), table.max(axis=1), rtol=1e-4)
-    monkeypatch.setattr("patrec_speech.hmm.units._MOST_RIVALS", 2)
-    expected = np.maximum(table[:, [0, 3]].max(axis=1), table[np.arange(6), nodes])
-    np.testing.assert_allclose(score_rivals(scorer, example, nodes), expected, rtol=1e-4)
+    own = table[np.arange(6), nodes]
+    monkeypatch.setattr("patrec_speech.hmm.ratios._RIVAL_FRAMES", 4)
+    ratios = score_ratios(scorer, example, nodes)
+    np.testing.assert_allclose(ratios.values, own - table.max(axis=1), atol=1e-3)
+    assert (ratios.lengths.tolist(), ratios.surroundings.tolist()) == ([1, 5], [0, 1])
+    monkeypatch.setattr("patrec_speech.hmm.ratios._MOST_RIVALS", 2)
+    expected = own - np.maximum(table[:, [0, 3]].max(axis=1), own)
+    np.testing.assert_allclose(score_ratios(scorer, example, nodes).values, expected, atol=1e-3)
+
+
+def test_a_context_that_always_fits_badly_is_spared_before_a_lone_misfit():
+    def spoken(context, ratio):
+        return Ratios(np.full(10, ratio, np.float32), np.array([10]), np.array([context]))
+
+    merits = weigh_ratios([spoken(0, -4), *[spoken(0, 0)] * 41, *[spoken(1, -6)] * 8]).reshape(50, 10)
+    assert merits[0].max() < merits[1:].min()
+    # Its peers are 41 at zero, and three at the mean of all. The utterance's mean doubles it.
+    assert merits[0] == pytest.approx(2 * (-4 + 3 * 52 / 50 / 44))
+
+
+def test_sifted_data_lacks_the_dropped_frames_and_nothing_else():
+    trainer = TrimmedTrainer(**PUBLISHED | {"within": "all", "trim": 0.025})
+    for number, example in enumerate(itertools.chain(*trainer.sift(start(), corpus()))):
+        kept = [frame for frame in range(20) if number >= 4 or not 10 <= frame < 15]
+        assert (example.path.frames.tolist(), example.path.nodes.tolist()) == (kept, [f // 5 for f in kept])
+
+
+@pytest.mark.parametrize(("realign", "expected"), [(False, 10 + 10 / 6), (True, 10)])
+def test_boundaries_stay_fixed_unless_the_data_is_realigned(realign, expected):
+    """The first model gives state 1 the first frame of state 2."""
+    frames = np.array([0] * 5 + [10] * 5 + [20] + [24] * 4, np.float32)[:, None]
+    first = start(np.array([[0.0], [10], [31]]))
+    settings = PLAIN | {"variance_floor": 1}
+    trainer = TrimmedTrainer(**settings, trim=0, realign=realign)
+    model, _ = trainer.train(first, [[Example("", frames, chain(range(3)))]])
+    assert model.mixtures.means[1, 0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("unit", ["frame", "state", "phone"])
@@ -122,7 +156,7 @@ def test_the_ratio_prefers_a_wrong_label_to_an_odd_sound(unit, criterion, expect
 
 
 def test_trusted_utterances_are_never_trimmed():
-    _, report = TrimmedTrainer(**PLAIN, trim=0.2).train(start(), corpus(trusted=[0, *range(20, 40)]))
+    _, report = TrimmedTrainer(**PUBLISHED, trim=0.2).train(start(), corpus(trusted=[0, *range(20, 40)]))
     trimmed = {int(span.input) for span in report.left_out}
     assert {1, 2, 3} <= trimmed <= set(range(1, 20))
     assert not TrimmedTrainer().train(start(), corpus(trusted=range(40)))[1].left_out
@@ -130,7 +164,7 @@ def test_trusted_utterances_are_never_trimmed():
 
 def test_a_dropped_unit_can_return():
     def dropped(rounds):
-        trainer = TrimmedTrainer(**PLAIN, trim=0.1, max_iterations=rounds)
+        trainer = TrimmedTrainer(**PUBLISHED, trim=0.1, max_iterations=rounds)
         spans = trainer.train(start(MEANS + np.array([[0], [0], [2], [0]])), corpus())[1].left_out
         return {span.input for span in spans if span.start <= 0.1 and span.end >= 0.15}
 
@@ -141,15 +175,18 @@ def test_a_dropped_unit_can_return():
 def test_a_state_that_loses_all_its_frames_keeps_its_values():
     lone = Example("lone", np.full((5, 1), 90, np.float32), chain([4]))
     first = start(np.vstack([MEANS, [50]]))
-    model, report = TrimmedTrainer(**PLAIN, within="all", trim=5 / 805).train(first, [*corpus(0), [lone]])
+    model, report = TrimmedTrainer(**PLAIN, criterion="likelihood", trim=5 / 805).train(
+        first, [*corpus(0), [lone]]
+    )
     assert [span.input for span in report.left_out] == ["lone"]
     assert (model.mixtures.means[4, 0], model.mixtures.variances[4, 0], model.stay[4]) == (50, 4, 0.8)
 
 
-def test_going_on_from_any_round_gives_the_same_model():
+@pytest.mark.parametrize("realign", [False, True])
+def test_going_on_from_any_round_gives_the_same_model(realign):
     data = corpus(trusted=range(30, 40))
     data.append([replace(data[0][0], name="short", frames=data[0][0].frames[:2])])
-    trainer = TrimmedTrainer(max_components=2, split_every=2, max_iterations=3)
+    trainer = TrimmedTrainer(max_components=2, split_every=2, max_iterations=3, realign=realign)
     rounds = list(trainer.rounds(Progress(start()), data))
     assert rounds[-1].left_out[0].input == "short"
     for progress in rounds[:-1]:

@@ -78,10 +78,20 @@ def test_the_trusted_column_reaches_the_trimmed_trainer(preset):
         fit(preset, [replace(clip, extra={"trusted": "maybe"}) for clip in CLIPS])
 
 
-def test_a_cluster_gives_the_same_model(monkeypatch):
+def test_chunks_that_are_added_up_in_runs_give_the_same_model(monkeypatch):
+    monkeypatch.setattr(corpus, "CHUNK_FRAMES", 300)
+    settings = {"training.lda": False}
+    _, singly = fit("speech", **settings)
+    monkeypatch.setattr(corpus, "MOST_RUNS", 3)
+    assert corpus.in_runs(range(7)) == [range(3), range(3, 6), range(6, 7)]
+    np.testing.assert_allclose(fit("speech", **settings)[1], singly, atol=1e-3)
+
+
+@pytest.mark.parametrize("trainer", ["speech.viterbi", "speech.trimmed"])
+def test_a_cluster_gives_the_same_model(trainer, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(corpus, "CHUNK_FRAMES", 700)
-    settings = {"training.lda": False, "training.triphones": False}
+    settings = {"training.lda": False, "trainer": {"type": trainer}}
     local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "processes": False}
     with (
         distributed.LocalCluster(n_workers=2, **local) as cluster,

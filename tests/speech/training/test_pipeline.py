@@ -4,9 +4,9 @@ import pytest
 import patrec
 from patrec.audio import MFCC, Audio
 from patrec.errors import InputError, OutputError, PatrecWarning, SkippedInputWarning
-from patrec_speech.hmm import BaumWelchTrainer
+from patrec_speech.hmm import BaumWelchTrainer, TrimmedTrainer, ViterbiTrainer
 from patrec_speech.lexicon import Lexicon
-from patrec_speech.training import Recipe, adapt, default_trainer, train_acoustic_model
+from patrec_speech.training import Recipe, adapt, surveys, train_acoustic_model
 from patrec_speech.training.transcripts import Vocabulary
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*discount")
@@ -96,7 +96,7 @@ def test_stages_can_be_left_out(triphones, lda):
 
 def test_threads_give_the_same_model_and_the_cache_is_removed(monkeypatch, tmp_path):
     monkeypatch.setattr("patrec_speech.hmm.corpus.CHUNK_FRAMES", 500)
-    trainers = [default_trainer().set_params(n_jobs=n, max_components=2) for n in (1, 2)]
+    trainers = [ViterbiTrainer(n_jobs=n, max_components=2) for n in (1, 2)]
     one, two = (train(*corpus(12), trainer=trainer, cache=tmp_path)[0] for trainer in trainers)
     np.testing.assert_array_equal(one.adapted_mixtures.means, two.adapted_mixtures.means)
     assert not list(tmp_path.iterdir())
@@ -140,3 +140,35 @@ def test_missing_words_get_one_summary_and_stress_marks_are_dropped():
     assert vocabulary.pronounce("THE zork") == [[(2, 1), (2, 3)], [vocabulary.noises]]
     with pytest.raises(InputError, match="give one that suits them"):
         Vocabulary.of(["the quick brown fox"], lexicon)
+
+
+def test_a_trainer_that_is_named_in_a_config_gets_the_settings_that_suit_phones():
+    sounds, texts, _ = corpus(12)
+    small = {"training.lda": False, "training.triphones": False}
+
+    def variances(**trainer):
+        model = patrec.assemble(
+            "speech", overrides={**small, "trainer": {"type": "speech.baum-welch", **trainer}}
+        )
+        return model.fit(sounds, texts).acoustic_.mixtures.variances.tolist()
+
+    for_phones = {"frames_per_component": 40, "split_every": 2, "max_iterations": 4, "variance_prior": 3}
+    assert variances() == variances(**for_phones, variance_floor=0.01) != variances(variance_floor=0.1)
+
+
+@pytest.mark.parametrize("share", [0.0, 0.2])
+def test_trees_and_projections_count_only_the_frames_that_the_trainer_keeps(share, monkeypatch):
+    counted, count = [], surveys._count_contexts
+    monkeypatch.setattr(
+        surveys, "_count_contexts", lambda aligned: counted.append(len(aligned.frames)) or count(aligned)
+    )
+    sounds, texts, speakers = corpus(12)
+    train(
+        sounds,
+        texts,
+        speakers,
+        trainer=TrimmedTrainer(trim=share, max_components=1),
+        lda=False,
+        adaptation=False,
+    )
+    assert counted == [round((1 - share) * sum(len(MFCC(rate=RATE).extract(sound)) for sound in sounds))]
