@@ -57,9 +57,6 @@ class TrimmedTrainer(HmmTrainer):
     realign: bool = True
     """Align the data in every round. Otherwise the units' boundaries stay until the mixtures are split."""
 
-    max_iterations: Annotated[int, Field(ge=1)] | None = 10
-    """The most rounds at the final size."""
-
     def collect(self, model: Hmm, corpus: Corpus) -> Statistics:
         return self._run(self._pass(model), self.sift(model, corpus))
 
