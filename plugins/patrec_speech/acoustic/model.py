@@ -9,7 +9,7 @@ from patrec.arrays import Floats, expect_array
 from patrec.errors import InputError
 from patrec_speech.acoustic.contexts import PhoneContexts
 from patrec_speech.acoustic.tied import TiedMixtures
-from patrec_speech.hmm.mixtures import Mixtures
+from patrec_speech.hmm.mixtures import Mixtures, check_stay, log_transitions
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +70,7 @@ class AcousticModel:
     @cached_property
     def log_transitions(self) -> Floats:
         """(G, 2) the natural logs of the probabilities of staying and of leaving."""
-        stay = self.stay.astype(np.float64)
-        with np.errstate(divide="ignore"):
-            return np.column_stack([np.log(stay), np.log1p(-stay)])
+        return log_transitions(self.stay)
 
     def project(self, features: Floats) -> Floats:
         """The front end's (T, D) features as the (T, K) frames that the mixtures score."""
@@ -90,9 +88,7 @@ class AcousticModel:
         expect_array(
             "silence and noises", np.array([self.silence, *self.noises]), (None,), below=len(self.phones)
         )
-        expect_array("stay", self.stay, (self.n_states,))
-        if self.stay.min() < 0 or self.stay.max() >= 1:
-            raise InputError("stay must hold probabilities below one")
+        check_stay("stay", self.stay, self.n_states)
         if self.transform:
             self.transform.check(n_dimensions)
         if self.sample is not None:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from itertools import groupby, pairwise
 from math import inf
 
@@ -11,9 +10,9 @@ import numpy as np
 from patrec.arrays import Booleans, Floats, Integers
 from patrec.errors import InputError, PatrecWarning, warn
 from patrec_speech.acoustic import STATES_PER_PHONE, AcousticModel
-from patrec_speech.alignment.graph import PAUSE, TranscriptGraph, fewest_phones, transcript_graph
+from patrec_speech.alignment.graph import PAUSE, TranscriptGraph, lack_of_room, transcript_graph
 from patrec_speech.alignment.result import AlignedPhone, AlignedWord, Alignment
-from patrec_speech.alignment.words import pronounce_words
+from patrec_speech.alignment.words import pronounce_words, with_any_sound
 from patrec_speech.hmm.trellis import find_occupancy
 from patrec_speech.lexicon import Lexicon, summarize, tokenize
 
@@ -63,10 +62,8 @@ def align(
     missing = summarize(list(dict.fromkeys(tokens[place].word for place in unknown)), "word")
     if len(unknown) == len(tokens):
         raise InputError(f"{name}: the model can pronounce none of its {missing}")
-    if len(frames) < STATES_PER_PHONE * fewest_phones(words):
-        raise InputError(
-            f"{name}: lasts {duration:.2f} s, too short for a transcript of {len(tokens):,} words"
-        )
+    if problem := lack_of_room(words, len(frames), duration):
+        raise InputError(f"{name}: {problem}")
     graph = transcript_graph(words, model.silence)
     if (path := _best_path(model, graph, unknown, scorer, frames)) is None:
         raise InputError(f"{name}: cannot be aligned, even with the widest beam; check its transcript")
@@ -136,10 +133,8 @@ def _best_path(
     frames: Floats,
 ) -> tuple[Integers, Floats] | None:
     """(T,) each frame's unit, and its score."""
-    tied = graph.tied(model.contexts)
+    tied, transitions = with_any_sound(model, graph, unknown)
     owners = graph.words.repeat(STATES_PER_PHONE)
-    tied = replace(tied, states=np.where(np.isin(owners, unknown), np.int32(model.n_states), tied.states))
-    transitions = np.vstack([model.log_transitions, np.log([0.9, 0.1])])
     # Only the middle of a pause takes stray sound, so that a few odd frames do not open one between words.
     stray_state = int(tied.states[owners == PAUSE][STATES_PER_PHONE // 2])
     for beam in (inf,) if len(frames) * tied.n_nodes <= _SMALL_TRELLIS else _BEAMS:

@@ -63,6 +63,13 @@ def fewest_phones(words: Sequence[Pronunciations]) -> int:
     return sum(min(map(len, alternatives)) for alternatives in words)
 
 
+def lack_of_room(words: Sequence[Pronunciations], n_frames: int, seconds: float) -> str | None:
+    """What to say of a recording that has too few frames for the words."""
+    if n_frames >= STATES_PER_PHONE * fewest_phones(words):
+        return None
+    return f"is too short: {seconds:.2f} s for a transcript of {len(words):,} word{'s' * (len(words) > 1)}"
+
+
 class _Builder:
     def __init__(self, silence: int) -> None:
         self.silence, self.graph = silence, GraphBuilder()

@@ -1,9 +1,14 @@
 """A transcript's words in the phones of a trained model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
-from patrec_speech.acoustic import AcousticModel
-from patrec_speech.alignment.graph import Pronunciations
+import numpy as np
+
+from patrec.arrays import Floats
+from patrec_speech.acoustic import STATES_PER_PHONE, AcousticModel
+from patrec_speech.alignment.graph import Pronunciations, TranscriptGraph
+from patrec_speech.hmm.graph import StateGraph
 from patrec_speech.lexicon import Lexicon
 
 
@@ -21,3 +26,12 @@ def pronounce_words(
         for word in words
     ]
     return [ways or [(model.silence,)] for ways in known], [n for n, ways in enumerate(known) if not ways]
+
+
+def with_any_sound(
+    model: AcousticModel, transcript: TranscriptGraph, unknown: Sequence[int]
+) -> tuple[StateGraph, Floats]:
+    """The graph and its log transitions, with one more state than the model has for the unknown words."""
+    graph, is_unknown = transcript.tied(model.contexts), np.isin(transcript.words, unknown)
+    states = np.where(is_unknown.repeat(STATES_PER_PHONE), np.int32(model.n_states), graph.states)
+    return replace(graph, states=states), np.vstack([model.log_transitions, np.log([0.9, 0.1])])

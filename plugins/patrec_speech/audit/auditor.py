@@ -2,20 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
+from math import hypot
 from typing import NamedTuple
 
 from patrec.arrays import Floats
 from patrec.audio import AudioFrontend, Recording
 from patrec.datasets import Utterance
 from patrec.errors import InputError
-from patrec_speech.acoustic import STATES_PER_PHONE, AcousticModel, FeatureTransform
-from patrec_speech.alignment.graph import fewest_phones
+from patrec_speech.acoustic import AcousticModel, FeatureTransform
+from patrec_speech.acoustic.tied import TiedMixtures
+from patrec_speech.alignment.graph import Pronunciations, lack_of_room
 from patrec_speech.alignment.words import pronounce_words
-from patrec_speech.audit.comparison import Comparer
-from patrec_speech.audit.spans import worst_place
+from patrec_speech.audit.comparison import Comparer, Comparison
+from patrec_speech.audit.edits import Editor
+from patrec_speech.audit.levels import band_levels, excess_levels
+from patrec_speech.audit.spans import Finding, loudest_place, worst_place
 from patrec_speech.audit.suspect import HIGHEST_SCORE, Suspect
 from patrec_speech.hmm.corpus import as_frames
+from patrec_speech.hmm.mixtures import Mixtures
 from patrec_speech.lexicon import Lexicon, Token, tokenize
 from patrec_speech.training import adapt
 
@@ -41,8 +46,22 @@ class Entry(NamedTuple):
 class _Ready(NamedTuple):
     entry: Entry
     tokens: list[Token]
+    words: list[Pronunciations]
+    unknown: list[int]
+    """The places of the words that have no pronunciation."""
     frames: Floats
+    levels: Floats
     duration: float
+
+    @property
+    def unchecked(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.tokens[place].word for place in self.unknown))
+
+
+class _Compared(NamedTuple):
+    ready: _Ready
+    comparison: Comparison
+    misfit: Finding
 
 
 @dataclass
@@ -51,19 +70,27 @@ class Auditor:
     acoustic: AcousticModel
     lexicon: Lexicon
     adapts: bool
+    common: Pronunciations
+    """Of the corpus's most frequent words."""
 
     def __call__(self, entries: Sequence[Entry]) -> list[Suspect]:
         prepared = [self._prepare(entry) for entry in entries]
         transform = self._transform([each for each in prepared if isinstance(each, _Ready)])
-        return [self._examine(each, transform) if isinstance(each, _Ready) else each for each in prepared]
+        outcomes = [self._compare(each, transform) if isinstance(each, _Ready) else each for each in prepared]
+        compared = [each for each in outcomes if isinstance(each, _Compared)]
+        excess = iter(excess_levels([c.ready.levels for c in compared], [c.comparison for c in compared]))
+        return [self._judge(each, next(excess)) if isinstance(each, _Compared) else each for each in outcomes]
 
     @cached_property
-    def _plain(self) -> Comparer:
-        return Comparer(self.acoustic, self.acoustic.mixtures)
+    def _plain(self) -> tuple[Comparer, Editor]:
+        return self._judges(self.acoustic.mixtures)
 
     @cached_property
-    def _adapted(self) -> Comparer:
-        return Comparer(self.acoustic, self.acoustic.adapted_mixtures or self.acoustic.mixtures)
+    def _adapted(self) -> tuple[Comparer, Editor]:
+        return self._judges(self.acoustic.adapted_mixtures or self.acoustic.mixtures)
+
+    def _judges(self, mixtures: Mixtures | TiedMixtures) -> tuple[Comparer, Editor]:
+        return Comparer(self.acoustic, mixtures), Editor(self.acoustic, mixtures, self.common)
 
     def _prepare(self, entry: Entry) -> _Ready | Suspect:
         try:
@@ -71,17 +98,19 @@ class Auditor:
             if audio.duration > MAX_SECONDS:
                 raise InputError(f"is longer than {MAX_SECONDS // 60} minutes; cut it into utterances")
             frames = as_frames(self.acoustic.project(self.frontend.extract(audio)))
+            levels = band_levels(self.frontend, audio, len(frames))
         except InputError as error:
             problem = _without_name(str(error), entry.recording)
             return Suspect(entry.name, entry.text, "unreadable", HIGHEST_SCORE, problem=problem)
-        ready = _Ready(entry, tokenize(entry.text), frames, audio.duration)
-        words, _ = pronounce_words(_words(ready), self.lexicon, self.acoustic)
+        tokens = tokenize(entry.text)
+        words, unknown = pronounce_words((token.word for token in tokens), self.lexicon, self.acoustic)
+        ready = _Ready(entry, tokens, words, unknown, frames, levels, audio.duration)
         if not words:
             return _unaligned(ready, "its transcript holds no words")
-        if len(frames) < STATES_PER_PHONE * fewest_phones(words):
-            size = f"{len(words):,} word{'s' * (len(words) > 1)}"
-            return _unaligned(ready, f"lasts {audio.duration:.2f} s, too short for a transcript of {size}")
-        return ready
+        if len(unknown) == len(words):
+            return _unaligned(ready, "the model can pronounce none of its words")
+        problem = lack_of_room(words, len(frames), audio.duration)
+        return _unaligned(ready, problem) if problem else ready
 
     def _transform(self, utterances: list[_Ready]) -> FeatureTransform | None:
         fewest, most = _ADAPTATION_FRAMES
@@ -89,38 +118,35 @@ class Auditor:
         if not self.adapts or n_frames < fewest or utterances[0].entry.speaker is None:
             return None
         sample = utterances[:: max(1, round(n_frames / most))]
-        return adapt(self.acoustic, self.lexicon, [each.frames for each in sample], [*map(_words, sample)])
+        said = [[token.word for token in each.tokens] for each in sample]
+        return adapt(self.acoustic, self.lexicon, [each.frames for each in sample], said)
 
-    def _examine(self, ready: _Ready, transform: FeatureTransform | None) -> Suspect:
-        entry, tokens = ready.entry, ready.tokens
-        words, unknown = pronounce_words(_words(ready), self.lexicon, self.acoustic)
-        unchecked = tuple(dict.fromkeys(tokens[place].word for place in unknown))
-        unaligned = partial(_unaligned, ready, unchecked=unchecked)
-        if len(unknown) == len(words):
-            return unaligned("the model can pronounce none of its words")
-        if transform:
-            comparison = self._adapted(transform(ready.frames), words, unknown)
-        else:
-            comparison = self._plain(ready.frames, words, unknown)
-        if comparison is None:
-            return unaligned("cannot be aligned with its transcript, even with the widest beam")
-        kind, score, index, *span = worst_place(comparison)
+    def _compare(self, ready: _Ready, transform: FeatureTransform | None) -> _Compared | Suspect:
+        comparer, editor = self._adapted if transform else self._plain
+        frames = transform(ready.frames) if transform else ready.frames
+        if (comparison := comparer(frames, ready.words, ready.unknown)) is None:
+            return _unaligned(ready, "cannot be aligned with its transcript, even with the widest beam")
+        misfit = worst_place(comparison)
+        if misfit.score:
+            gain = editor.gain(frames, comparison.words, ready.words, ready.unknown, misfit.word)
+            misfit = misfit._replace(score=misfit.score + gain)
+        return _Compared(ready, comparison, misfit)
+
+    def _judge(self, compared: _Compared, excess: Floats) -> Suspect:
+        ready, comparison, misfit = compared
+        entry, noise = ready.entry, loudest_place(comparison, excess)
+        kind, _, index, *span = noise if noise.score > misfit.score else misfit
         seconds = (min(self.frontend.framing.seconds(frame), ready.duration) for frame in span)
         start, end = (round(entry.offset + time, 6) for time in seconds)
-        score = min(round(score, 1), HIGHEST_SCORE - 1)
-        return Suspect(
-            entry.name, entry.text, kind, score, tokens[index].written, index, start, end, unchecked
-        )
+        score = min(round(hypot(misfit.score, noise.score), 1), HIGHEST_SCORE - 1)
+        word = ready.tokens[index].written
+        return Suspect(entry.name, entry.text, kind, score, word, index, start, end, ready.unchecked)
 
 
-def _words(ready: _Ready) -> list[str]:
-    return [token.word for token in ready.tokens]
-
-
-def _unaligned(ready: _Ready, problem: str, unchecked: tuple[str, ...] = ()) -> Suspect:
+def _unaligned(ready: _Ready, problem: str) -> Suspect:
     name, _, text, _ = entry = ready.entry
     start, end = entry.offset, round(entry.offset + ready.duration, 6)
-    return Suspect(name, text, "unaligned", HIGHEST_SCORE, None, None, start, end, unchecked, problem)
+    return Suspect(name, text, "unaligned", HIGHEST_SCORE, None, None, start, end, ready.unchecked, problem)
 
 
 def _without_name(message: str, recording: Recording) -> str:

@@ -4,8 +4,7 @@ A model that was trained on a wrong transcript has Gaussians that fit its very f
 mixture is merged into one broad Gaussian, which cannot remember them; that is also far cheaper to score.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from patrec_speech.acoustic import STATES_PER_PHONE, AcousticModel
 from patrec_speech.acoustic.scoring import state_scorer
 from patrec_speech.acoustic.tied import TiedMixtures
 from patrec_speech.alignment.graph import PAUSE, Pronunciations, transcript_graph
+from patrec_speech.alignment.words import with_any_sound
 from patrec_speech.hmm.gaussians import Gaussians
 from patrec_speech.hmm.mixtures import Mixtures
 from patrec_speech.hmm.trellis import find_occupancy
@@ -27,7 +27,7 @@ _TEMPERATURE = 2.0
 _LOWEST = -160.0
 _WHOLE_TRELLIS = 1 << 23
 _BEAMS = (2000.0, 20_000.0)
-_BLOCK_FRAMES, _PATH_FRAMES = 256, 16
+_BLOCK_FRAMES = 256
 
 
 class Comparison(NamedTuple):
@@ -37,12 +37,12 @@ class Comparison(NamedTuple):
     """The number of the word on the path, or `PAUSE`."""
     phones: Integers
     """A number that rises where a phone begins."""
+    sounds: Integers
+    """Which of the model's phones that is."""
     misfit: Floats
     """Nats by which all states together explain the frame better than the path's; NaN in an unknown word."""
-    likelihood: Floats
-    """The log-likelihood of the best of all states."""
     ambiguity: Floats
-    """The misfit that this best state would have: high where many states are nearly as good."""
+    """The misfit that the best state would have: high where many states are nearly as good."""
 
 
 def merge_components(mixtures: Mixtures) -> Mixtures:
@@ -60,16 +60,14 @@ class Comparer:
         self._model = model
         self._exact = Gaussians.of(mixtures) if isinstance(mixtures, Mixtures) else None
         self._broad = state_scorer(merge_components(mixtures) if isinstance(mixtures, Mixtures) else mixtures)
-        # One more state than the model has stands for an unknown word.
-        self._transitions = np.vstack([model.log_transitions, np.log([0.9, 0.1])])
 
     def __call__(
         self, frames: Floats, words: Sequence[Pronunciations], unknown: Sequence[int]
     ) -> Comparison | None:
         """`None` if there is no path. unknown: the places of the words that have no pronunciation."""
         transcript, any_sound = transcript_graph(words, self._model.silence), self._model.n_states
-        graph, owners = transcript.tied(self._model.contexts), transcript.words.repeat(STATES_PER_PHONE)
-        graph = replace(graph, states=np.where(np.isin(owners, unknown), np.int32(any_sound), graph.states))
+        graph, transitions = with_any_sound(self._model, transcript, unknown)
+        owners = transcript.words.repeat(STATES_PER_PHONE)
 
         used = np.unique(graph.states)
         table, best, background = _score(self._broad, frames, used.clip(max=any_sound - 1))
@@ -81,9 +79,7 @@ class Comparer:
             return table[start:stop].take(np.searchsorted(used, states), axis=1)
 
         for beam in (inf,) if len(frames) * graph.n_nodes <= _WHOLE_TRELLIS else _BEAMS:
-            if path := find_occupancy(
-                graph, self._transitions, emissions, len(frames), summed=False, beam=beam
-            ):
+            if path := find_occupancy(graph, transitions, emissions, len(frames), summed=False, beam=beam):
                 break
         else:
             return None
@@ -91,11 +87,12 @@ class Comparer:
         states, places = graph.states[path.nodes], owners[path.nodes]
         forced = table[np.arange(len(frames)), np.searchsorted(used, states)]
         if self._exact:
-            exact = np.concatenate([*_along(self._exact, frames, states.clip(max=any_sound - 1))]) - best
+            exact = self._exact.score_path(frames, states.clip(max=any_sound - 1)) - best
             # The mixture knows the accents and the rooms that one Gaussian blurs, so each has half a say.
             forced = np.where(places == PAUSE, np.maximum(exact, -_STRAY_SOUND), (forced + exact) / 2)
         misfit = np.where(states == any_sound, np.nan, background - forced)
-        return Comparison(places, path.nodes // STATES_PER_PHONE, misfit, best, background)
+        units = path.nodes // STATES_PER_PHONE
+        return Comparison(places, units, transcript.contexts[units, 1], misfit, background)
 
 
 def _score(
@@ -113,11 +110,3 @@ def _score(
         scores /= _TEMPERATURE
         background[rows] = _TEMPERATURE * np.log(np.exp(scores, out=scores).sum(axis=1))
     return table, best, background
-
-
-def _along(gaussians: Gaussians, frames: Floats, states: Integers) -> Iterator[Floats]:
-    """Each frame's score in its own state, in runs."""
-    for start in range(0, len(frames), _PATH_FRAMES):
-        rows = slice(start, start + _PATH_FRAMES)
-        distinct, columns = np.unique(states[rows], return_inverse=True)
-        yield gaussians.score(frames[rows], distinct)[np.arange(len(columns)), columns]

@@ -13,7 +13,7 @@ import soundfile
 from patrec.audio import Audio, as_audio, read_audio
 from patrec.datasets import Utterance
 from patrec.errors import ConfigError, InputError
-from patrec.files import StrPath, atomic_write, check_output
+from patrec.files import StrPath, atomic_write
 from patrec.formatting import printable
 from patrec_speech.audit.suspect import Suspect
 from patrec_speech.lexicon import summarize, tokenize
@@ -25,12 +25,11 @@ _COLUMNS, _HEIGHT = 900, 60
 
 
 def write_audit_report(
-    path: StrPath, suspects: Sequence[Suspect], *, top: int = 25, title: str = "Audit", force: bool = False
+    path: StrPath, suspects: Sequence[Suspect], *, top: int = 25, title: str = "Audit", force: bool = True
 ) -> None:
     """Write the first `top` suspects, each with its waveform, its transcript and its sound."""
     if top < 1:
         raise ConfigError(f"top must be 1 or more, not {top}")
-    check_output(path, force=force)
     with atomic_write(path, force=force) as stream:
         for line in _lines(suspects[:top], len(suspects), title):
             stream.write(f"{line}\n".encode(errors="backslashreplace"))

@@ -15,10 +15,12 @@ from sklearn.utils.validation import check_is_fitted
 from patrec.audio import Recording, as_recordings
 from patrec.datasets import Utterance
 from patrec.errors import ConfigError, InputError, skip_input, warn
+from patrec.inputs import is_missing, one_each
 from patrec.parallel import map_inputs
 from patrec.progress import track
 from patrec_speech.assembly import Assembly
 from patrec_speech.audit.auditor import Auditor, Entry
+from patrec_speech.audit.edits import common_words
 from patrec_speech.audit.suspect import Suspect
 from patrec_speech.lexicon import fold, summarize, tokenize
 from patrec_speech.recognizer import SpeechRecognizer
@@ -42,7 +44,9 @@ def audit_transcripts(
         raise ConfigError(f"an audit needs a SpeechRecognizer, not a {type(model).__name__}")
     check_is_fitted(model.validate())
     entries = _entries(as_recordings(X), y, speakers)
-    auditor = Auditor(model.frontend_, model.acoustic_, Assembly(model).lexicon(model), model.adapt)
+    lexicon = Assembly(model).lexicon(model)
+    common = common_words((entry.text for entry in entries), lexicon, model.acoustic_)
+    auditor = Auditor(model.frontend_, model.acoustic_, lexicon, model.adapt, common)
     numbers = list(_chunks(entries))
     chunks = [[entries[number] for number in chunk] for chunk in numbers]
     results: Iterable[Iterable[Suspect]] = map(auditor, chunks)
@@ -58,17 +62,15 @@ def audit_transcripts(
 def _entries(
     recordings: list[Recording], y: Iterable[str] | None, speakers: Iterable[str | None] | None
 ) -> list[Entry]:
-    def column(given: Iterable[Any] | None, attribute: str, what: str) -> list[str | None]:
-        values = list((getattr(each, attribute, None) for each in recordings) if given is None else given)
-        if len(values) != len(recordings):
-            raise InputError(f"there are {len(recordings)} recordings but {len(values)} {what}")
-        return [None if value is None else str(value) for value in values]
+    def column(given: Iterable[Any] | None, attribute: str, what: str) -> list[str]:
+        values = (getattr(each, attribute, None) for each in recordings) if given is None else given
+        return one_each(("" if is_missing(value) else str(value) for value in values), what, len(recordings))
 
     texts, names = column(y, "text", "transcripts"), column(speakers, "speaker", "speakers")
-    if recordings and not any(tokenize(text or "") for text in texts):
+    if recordings and not any(tokenize(text) for text in texts):
         raise InputError("there are no transcripts to audit")
     return [
-        Entry(*_locate(recording, number), text or "", speaker)
+        Entry(*_locate(recording, number), text, speaker or None)
         for number, (recording, text, speaker) in enumerate(zip(recordings, texts, names, strict=True))
     ]
 

@@ -1,4 +1,4 @@
-"""From the frames' misfit to the worst span of an utterance, and the word to blame."""
+"""From the frames' misfit and loudness to the worst span of an utterance, and the word to blame."""
 
 from typing import NamedTuple
 
@@ -20,8 +20,8 @@ _STRETCH, _STRETCH_WEIGHT = 0.8, 6.0
 # People often swallow one phone, and seldom several, so a phone's evidence grows slowly beyond this.
 _PHONE_EVIDENCE = 40.0
 _UNKNOWN_WORD = -1.0
-# Nats a frame by which noise is less likely than the utterance's speech: from where, and up to where.
-_NOISE_RANGE, _NOISE_WEIGHT = (12.0, 30.0), 0.6
+# Deviations by which a band is too loud: from where it counts, and up to where; and the nats for each.
+_NOISE_RANGE, _NOISE_WEIGHT = (1.75, 4.0), 6.0
 _FEWEST_WORDS = 4
 
 
@@ -43,16 +43,18 @@ def heaviest_span(values: Floats) -> tuple[float, int, int]:
     return float(totals[stop] - totals[start]), start, stop
 
 
+def loudest_place(comparison: Comparison, excess: Floats) -> Finding:
+    """excess: (T, B) the deviations by which each band is too loud."""
+    allowance, most = _NOISE_RANGE
+    score, start, stop = max(map(heaviest_span, (np.minimum(excess, most) - allowance).T))
+    word = _nearest_word(comparison.words, start, stop)
+    return Finding("noise", _NOISE_WEIGHT * max(score, 0.0), word, start, stop)
+
+
 def worst_place(comparison: Comparison) -> Finding:
     words, evidence = comparison.words, _evidence(comparison)
     score, start, stop = heaviest_span(evidence)
     score = max(score, 0.0)
-
-    drop = np.median(comparison.likelihood[words != PAUSE]) - comparison.likelihood
-    noise, first, last = heaviest_span(_NOISE_WEIGHT * (np.minimum(drop, _NOISE_RANGE[1]) - _NOISE_RANGE[0]))
-    if noise > score:
-        return Finding("noise", noise, _nearest_word(words, first, last), first, last)
-
     inside = words[start:stop]
     present = np.unique(inside[inside != PAUSE])
     shares = np.bincount(inside - PAUSE, evidence[start:stop])[present - PAUSE]

@@ -13,7 +13,7 @@ HIGHEST_SCORE = 1e6
 _CAUSES = {
     "word": "the word does not fit the sound",
     "gap": "there is sound near the word that the transcript lacks",
-    "noise": "the sound is unlike speech",
+    "noise": "the sound is too loud for what is said",
     "transcript": "most of the transcript does not fit",
 }
 

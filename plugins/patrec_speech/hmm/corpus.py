@@ -17,7 +17,7 @@ from patrec_speech.hmm.trellis import Occupancy
 T = TypeVar("T")
 AnyExample = TypeVar("AnyExample", bound="Example")
 
-PHONE_STATES = 3
+STATES_PER_PHONE = 3
 CHUNK_FRAMES = 30_000
 """About five minutes of speech."""
 MOST_RUNS = 256
@@ -48,7 +48,7 @@ class Example:
 
         Where a model has no phones, state 0 is one, and so is each run of three states after it.
         """
-        phones = (self.graph.states + PHONE_STATES - 1) // PHONE_STATES
+        phones = (self.graph.states + STATES_PER_PHONE - 1) // STATES_PER_PHONE
         return phones, phones
 
     def surroundings(self) -> Integers:

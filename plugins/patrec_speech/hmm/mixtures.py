@@ -12,6 +12,8 @@ import numpy as np
 from patrec.arrays import Floats, Integers, expect_array
 from patrec.errors import InputError
 
+_SPLIT_DEVIATIONS = 0.2
+
 
 @dataclass(frozen=True, eq=False)
 class Mixtures:
@@ -95,22 +97,29 @@ class Hmm:
     @cached_property
     def log_transitions(self) -> Floats:
         """(G, 2) the natural logs of the probabilities of staying and of leaving."""
-        stay = self.stay.astype(np.float64)
-        with np.errstate(divide="ignore"):
-            return np.column_stack([np.log(stay), np.log1p(-stay)])
+        return log_transitions(self.stay)
 
     def check(self, name: str = "hmm") -> None:
         """Raise `InputError` unless the arrays are safe for the kernels."""
         self.mixtures.check(f"{name}.mixtures")
-        expect_array(f"{name}.stay", self.stay, (self.mixtures.n_states,))
-        if self.stay.min() < 0 or self.stay.max() >= 1:
-            raise InputError(f"{name}.stay must hold probabilities below one")
+        check_stay(f"{name}.stay", self.stay, self.mixtures.n_states)
 
 
-def split_components(mixtures: Mixtures, sizes: Integers, spread: float = 0.2) -> Mixtures:
+def log_transitions(stay: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.column_stack([np.log(stay, dtype=np.float64), np.log1p(-stay, dtype=np.float64)])
+
+
+def check_stay(name: str, stay: Floats, n_states: int) -> None:
+    expect_array(name, stay, (n_states,))
+    if stay.min() < 0 or stay.max() >= 1:
+        raise InputError(f"{name} must hold probabilities below one")
+
+
+def split_components(mixtures: Mixtures, sizes: Integers) -> Mixtures:
     """Grow each state towards its entry in the (G,) `sizes`, to twice its present size at most.
 
-    The heaviest components are halved, and the halves moved apart by `spread` standard deviations each.
+    The heaviest components are halved, and the halves moved apart a little.
     """
     groups = mixtures.groups
     rank = np.empty(mixtures.n_components, np.intp)
@@ -121,7 +130,7 @@ def split_components(mixtures: Mixtures, sizes: Integers, spread: float = 0.2) -
     direction = np.where(is_second, -1.0, copies[parents] - 1.0)
     variances = mixtures.variances[parents]
     return Mixtures(
-        mixtures.means[parents] + spread * direction[:, None] * np.sqrt(variances),
+        mixtures.means[parents] + _SPLIT_DEVIATIONS * direction[:, None] * np.sqrt(variances),
         variances,
         (mixtures.log_weights - np.log(copies))[parents],
         np.append(0, np.cumsum(copies))[mixtures.offsets],

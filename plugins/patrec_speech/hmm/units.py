@@ -7,7 +7,7 @@ import numpy as np
 
 from patrec.arrays import Floats, Integers
 from patrec.kernels import kernel
-from patrec_speech.hmm.corpus import PHONE_STATES, Example
+from patrec_speech.hmm.corpus import STATES_PER_PHONE, Example
 from patrec_speech.hmm.passes import Pass
 
 Unit = Literal["frame", "state", "phone"]
@@ -32,8 +32,10 @@ def score_units(scorer: Pass, example: Example, nodes: Integers, unit: Unit) -> 
         starts = run_starts(instances[nodes])
         lengths = np.diff(starts, append=len(nodes))
         first_runs = np.searchsorted(runs, starts)
-        sizes = np.minimum(np.diff(first_runs, append=len(runs)), PHONE_STATES)
-        chains = states[runs[first_runs[:, None] + np.minimum(np.arange(PHONE_STATES), sizes[:, None] - 1)]]
+        sizes = np.minimum(np.diff(first_runs, append=len(runs)), STATES_PER_PHONE)
+        chains = states[
+            runs[first_runs[:, None] + np.minimum(np.arange(STATES_PER_PHONE), sizes[:, None] - 1)]
+        ]
         table = np.column_stack(
             [scorer.gaussians.score_path(example.frames, c.repeat(lengths)) for c in chains.T]
         )

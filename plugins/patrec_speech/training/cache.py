@@ -21,7 +21,13 @@ from patrec.parallel import map_in_order
 from patrec.progress import track
 from patrec.results import LeftOut
 from patrec_speech.acoustic import STATES_PER_PHONE, PhoneContexts
-from patrec_speech.alignment.graph import Pronunciations, TranscriptGraph, fewest_phones, transcript_graph
+from patrec_speech.alignment.graph import (
+    Pronunciations,
+    TranscriptGraph,
+    fewest_phones,
+    lack_of_room,
+    transcript_graph,
+)
 from patrec_speech.hmm.corpus import Example, as_frames, cut_into_chunks
 
 MAX_SECONDS = 1800
@@ -169,13 +175,11 @@ def _prepare(frontend: AudioFrontend, silence: int, entry: Entry) -> Sentence | 
         frames = as_frames(frontend.extract(audio))
     except InputError as error:
         return LeftOut(entry.name, str(error).removeprefix(f"{entry.name}: ").removeprefix("audio: "))
-    size = (
-        f"{audio.duration:.1f} s for a transcript of {len(entry.words):,} word{'s' * (len(entry.words) > 1)}"
-    )
-    if len(frames) < STATES_PER_PHONE * fewest_phones(entry.words):
-        return LeftOut(entry.name, f"is too short: {size}")
+    if problem := lack_of_room(entry.words, len(frames), audio.duration):
+        return LeftOut(entry.name, problem)
     if audio.duration > _SPARE_SECONDS + fewest_phones(entry.words):
-        return LeftOut(entry.name, f"is far too long: {size}")
+        words = f"{len(entry.words):,} word{'s' * (len(entry.words) > 1)}"
+        return LeftOut(entry.name, f"is far too long: {audio.duration:.1f} s for a transcript of {words}")
     transcript = transcript_graph(entry.words, silence)
     times = {"origin": frontend.framing.seconds(0), "period": 1 / frontend.framing.frame_rate}
     return Sentence(

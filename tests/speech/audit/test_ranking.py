@@ -12,8 +12,11 @@ from patrec.datasets import Utterance
 from patrec.errors import ConfigError, InputError, PatrecWarning, SkippedInputWarning
 from patrec.parallel import workers
 from patrec_speech import SpeechRecognizer, WordRecognizer, audit_transcripts
+from patrec_speech.alignment.words import pronounce_words
 from patrec_speech.audit import auditor, comparison
-from patrec_speech.audit.spans import heaviest_span, worst_place
+from patrec_speech.audit.edits import Editor, common_words
+from patrec_speech.audit.levels import excess_levels
+from patrec_speech.audit.spans import heaviest_span, loudest_place, worst_place
 from patrec_speech.hmm import Mixtures
 
 SAID, TEXT = " ab ba cac ab ", "ab ba cac ab"
@@ -40,7 +43,7 @@ def test_the_heaviest_span_against_brute_force(values):
 def test_a_drawn_out_phone_counts_unless_a_pause_follows(last_word, is_suspect):
     lengths = [5] * 8 + [60, 5]
     words, phones = np.repeat([0] * 8 + [1, last_word], lengths), np.repeat(np.arange(10), lengths)
-    finding = worst_place(comparison.Comparison(words, phones, np.full(105, 4.0), *np.zeros((2, 105))))
+    finding = worst_place(comparison.Comparison(words, phones, phones, np.full(105, 4.0), np.zeros(105)))
     assert (finding.score > 0 and finding.word == 1) == is_suspect
 
 
@@ -49,7 +52,7 @@ def test_a_model_whose_states_overlap_is_allowed_more():
 
     def judge(misfit):
         ambiguity = np.full(200, 7.3)
-        return worst_place(comparison.Comparison(words, np.arange(200) // 5, misfit, 0 * misfit, ambiguity))
+        return worst_place(comparison.Comparison(words, np.arange(200) // 5, words, misfit, ambiguity))
 
     assert judge(np.full(200, 9.4)).score == 0
     assert judge(np.where(words == 6, 16, 9.4))[::2] == ("word", 6, 140)
@@ -98,6 +101,55 @@ def test_a_burst_of_noise_is_found_where_it_is(model, chords):
     assert 1.0 < (suspect.start + suspect.end) / 2 < 1.55
 
 
+def test_a_band_is_measured_against_its_own_phone_in_all_the_utterances():
+    sounds = np.repeat([0, 1, 2, 1], 25)
+    path = comparison.Comparison(sounds - 1, np.arange(100) // 25, sounds, np.zeros(100), np.zeros(100))
+    usual = np.array([[20.0, 20], [60, 30], [30, 70]])[sounds]
+    hummed = usual + 9  # a louder recording, which does not count
+    hummed[:10, 0] += 24
+    hummed[30:35, 1] += 12
+    *clean, found = excess_levels([usual] * 9 + [hummed], [path] * 10)
+    assert not np.any(clean)
+    assert (found[:10, 0].tolist(), found[30:35, 1].tolist(), np.count_nonzero(found)) == (
+        [2] * 10,
+        [4] * 5,
+        15,
+    )
+    assert loudest_place(path, found) == ("noise", 6 * 5 * (4 - 1.75), 0, 30, 35)
+
+
+def test_a_faint_hum_that_leaves_the_words_clear_is_noise(model, chords):
+    recordings = [chords.say(SAID, seed) for seed in range(8)]
+    samples = recordings[5].samples.copy()
+    samples[8400:12000] += 0.1 * np.sin(2 * np.pi * 100 * np.arange(3600) / chords.rate)
+    recordings[5] = Audio(samples, chords.rate)
+    first = audit_transcripts(model, recordings, [TEXT] * 8)[0]
+    assert (first.input, first.kind) == ("recording 5", "noise")
+    assert (first.start, first.end) == pytest.approx((1.05, 1.5), abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("text", "place", "gains"),
+    [("ab ba cac ab", 1, False), ("ab cac ab", 0, True), ("ab cac ab", 1, True), ("ab bc cac ab", 1, True)],
+    ids=["right", "lacking after", "lacking before", "wrong"],
+)
+def test_a_common_word_gains_only_where_it_was_said(model, chords, text, place, gains):
+    acoustic = model.acoustic_
+    frames = model.frontend_.extract(chords.say(SAID))
+    words, _ = pronounce_words(text.split(), model.lexicon_, acoustic)
+    owners = comparison.Comparer(acoustic, acoustic.mixtures)(frames, words, []).words
+    editor = Editor(acoustic, acoustic.mixtures, common_words(["ba xx cb"], model.lexicon_, acoustic))
+    gain = editor.gain(frames, owners, words, [], place)
+    assert gain > 50 if gains else gain == 0
+    assert editor.gain(frames, owners, words, [place + 1], place) == 0
+
+
+@pytest.mark.parametrize("missing", [None, float("nan")])
+def test_a_missing_transcript_gets_a_row(model, chords, missing):
+    first, _ = audit_transcripts(model, [chords.say(SAID)] * 2, [TEXT, missing])
+    assert (first.input, first.cause) == ("recording 1", "its transcript holds no words")
+
+
 def test_a_model_that_has_memorised_the_fault_still_finds_it(model, chords):
     old = model.acoustic_.mixtures
     # Every state has a rare second component, and those of "b" have learned the sound of "a".
@@ -133,7 +185,8 @@ def test_a_beam_finds_the_same_place(model, chords, monkeypatch):
 def test_an_unknown_word_is_listed_and_not_blamed(model, chords):
     with pytest.warns(PatrecWarning, match=r"not checked.*1 word \(xx\)"):
         suspect = audit_one(model, chords.say(SAID), "ab ba XX ab")
-    assert (suspect.unchecked, suspect.score) == (("XX",), audit_one(model, chords.say(SAID), TEXT).score)
+    assert suspect.unchecked == ("XX",)
+    assert suspect.score == pytest.approx(audit_one(model, chords.say(SAID), TEXT).score, abs=1)
 
 
 @pytest.mark.filterwarnings("ignore:not checked")
