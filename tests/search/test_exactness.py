@@ -118,6 +118,14 @@ def test_the_pass_on_fewer_dimensions(problems, kind, whole):
     assert result.work.mean() < 0.6 * problem.centers.size
 
 
+@pytest.mark.parametrize(("dimensions", "precision"), [(64, "byte"), (8, "float32")])
+def test_a_few_wide_items_are_compared_in_bytes(problems, dimensions, precision):
+    problem = problems.random("euclidean", items=140, dimensions=dimensions)
+    search = BlockedSearch().fit(problem.source())
+    assert search.plan_.precision == precision
+    problem.check(search.search(problem.inputs, 4))
+
+
 def test_the_plan_follows_the_data(problems):
     smooth = problems.random("euclidean", items=8000, dimensions=3)
     assert BlockedSearch().fit(smooth.source()).plan_.boxes

@@ -24,6 +24,8 @@ Precision = Literal["byte", "float32"]
 
 _NOTHING = np.empty((0, 0))
 _SAMPLE = 32
+# Values in a single node of points. With fewer, bytes cannot win back what rounding an input costs.
+_WORTH_PLANNING = 4096
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,7 @@ def plan_index(items: Items, precision: Precision | None, X: Array | None) -> In
     Work is counted, in 64-byte vector operations, and never timed: the same data gives the same choice.
     """
     n_items, width = items.centers.shape
-    if n_items <= NODE:
+    if n_items <= NODE and (items.term == WEIGHTED or n_items * width < _WORTH_PLANNING):
         return build_index(items, Plan(precision or "float32"))
     index = build_index(items, Plan(precision or "byte", reduced=n_items >= 8 * NODE, boxes=True))
     if index is None:
@@ -123,7 +125,7 @@ def plan_index(items: Items, precision: Precision | None, X: Array | None) -> In
     visited, cost = _count_work(index, X)
     if index.plan.reduced and cost > 0.8 * visited * _node_cost(index.fine):
         index = replace(index, plan=replace(index.plan, reduced=False), coarse=index.fine, reduction=None)
-    float_cost = visited * NODE * width * (2 if items.term == WEIGHTED else 1) / 16
+    float_cost = visited * min(NODE, n_items) * width * (2 if items.term == WEIGHTED else 1) / 16
     if precision is None and float_cost < cost:
         index = build_index(items, Plan("float32", boxes=True), index.tree) or index
     saved = (n_places(index.tree.order) / NODE - visited) * _node_cost(index.coarse)
