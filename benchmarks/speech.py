@@ -104,6 +104,7 @@ def peer(arguments):
     shard, n_shards = map(int, arguments.shard.split("/"))
     said = dict(test_rows())
     results = json.loads(RESULTS.read_text()) if shard > 1 else {name: {} for name in CONTESTANTS}
+    run_alone(CONTESTANTS["patrec"], list(said)[:1])  # fills the cache of compiled kernels
     for name, overrides in CONTESTANTS.items():
         results[name] |= run_alone(overrides, list(said)[shard - 1 :: n_shards])
     RESULTS.write_text(json.dumps(results))
