@@ -12,9 +12,12 @@ from uuid import uuid4
 import joblib
 
 from patrec.errors import ConfigError, import_extra
+from patrec.process import one_blas_thread
 
 CONNECT_SECONDS = 4
 """How long a scheduler may take to answer."""
+WORKER_SECONDS = 60
+"""How long a cluster may be without workers."""
 
 _BATCHES_A_WORKER, _LARGEST_BATCH = 6, 4
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
@@ -22,13 +25,21 @@ _fetching = Lock()
 
 
 def connect(scheduler: str) -> Any:
-    """A Dask client."""
+    """A Dask client, once its cluster has a worker."""
     try:
-        return import_extra("distributed", "dask").Client(scheduler, timeout=CONNECT_SECONDS)
+        client = import_extra("distributed", "dask").Client(scheduler, timeout=CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise ConfigError(
             f"no Dask scheduler answers at {scheduler} ({error}); start one with `dask scheduler`"
         ) from error
+    try:
+        client.wait_for_workers(1, timeout=WORKER_SECONDS)
+    except TimeoutError as error:
+        client.close()
+        raise ConfigError(
+            f"the cluster at {scheduler} has no workers; start some with `dask worker`"
+        ) from error
+    return client
 
 
 def map_on_cluster(work: Callable[[Any], Any], tasks: Sequence[Any], client: Any) -> Iterator[Any]:
@@ -71,7 +82,8 @@ def _run_on_worker(name: str, task: Any) -> bytes:
     _reuse_freed_memory()
     with _fetching:
         work = _fetch(name)
-    return _pack(work(task))
+    with one_blas_thread():
+        return _pack(work(task))
 
 
 @lru_cache(maxsize=2)

@@ -48,19 +48,14 @@ def check_output(
 @contextmanager
 def atomic_write(path: StrPath, *, force: bool = True) -> Iterator[BinaryIO]:
     """Open a temporary file that takes the place of `path` only if the block ends without an error."""
-    check_output(path, force=force)
-    target = Path(path).resolve()
-    if target.exists() and not target.is_file():
-        raise OutputError(f"{path}: is a device or a pipe; give the name of a regular file")
+    target = _target(path, force)
     temporary = target.with_name(f".patrec-{secrets.token_hex(6)}.tmp")
     try:
         with temporary.open("xb+") as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        with suppress(FileNotFoundError):
-            temporary.chmod(target.stat().st_mode)
-        temporary.replace(target)
+        _replace(target, temporary)
     except OSError as error:
         if isinstance(error, OutputError) or error.filename not in (None, str(temporary)):
             raise
@@ -75,9 +70,28 @@ def atomic_files(paths: Sequence[Path], *, force: bool = True) -> Iterator[list[
 
     They take the places of `paths` only if the block ends without an error.
     """
-    for path in paths:
-        check_output(path, force=force)
-    with TemporaryDirectory(prefix=".patrec-", dir=paths[0].parent) as folder:
-        yield (staged := [Path(folder, path.name) for path in paths])
-        for new, path in zip(staged, paths, strict=True):
-            new.replace(path)
+    targets = [_target(path, force) for path in paths]
+    try:
+        with TemporaryDirectory(prefix=".patrec-", dir=targets[0].parent) as folder:
+            yield (staged := [Path(folder, path.name) for path in paths])
+            for target, new in zip(targets, staged, strict=True):
+                _replace(target, new)
+    except OSError as error:
+        if isinstance(error, OutputError) or ".patrec-" not in str(error.filename):
+            raise
+        raise OutputError(f"{paths[0]}: cannot be written: {error.strerror or error}") from error
+
+
+def _target(path: StrPath, force: bool) -> Path:
+    """The file itself, where the path is a link."""
+    check_output(path, force=force)
+    target = Path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise OutputError(f"{path}: is a device or a pipe; give the name of a regular file")
+    return target
+
+
+def _replace(target: Path, new: Path) -> None:
+    with suppress(FileNotFoundError):
+        new.chmod(target.stat().st_mode)
+    new.replace(target)

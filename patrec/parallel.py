@@ -11,14 +11,12 @@ from typing import Any, TypeVar
 import joblib
 from joblib.parallel import get_active_backend
 
-from patrec.cluster import connect, map_on_cluster
+from patrec.cluster import WORKER_SECONDS, connect, map_on_cluster
 from patrec.errors import ConfigError
+from patrec.process import collect_warnings
 
 T = TypeVar("T")
 Result = TypeVar("Result")
-
-WORKER_SECONDS = 60
-"""How long a cluster may be without workers."""
 
 
 @contextmanager
@@ -61,7 +59,8 @@ class Outcome:
 
 def map_in_order(work: Callable[[T], Result], tasks: Sequence[T], n_jobs: int | None) -> Iterator[Result]:
     """Each task's result, in order, from threads or from the cluster. For work that releases the GIL."""
-    return _map(work, tasks, n_jobs=n_jobs, prefer="threads")
+    # Left unset beside a preference for threads, joblib would ignore the number that `workers` set.
+    return _map(work, tasks, n_jobs=joblib.effective_n_jobs(n_jobs), prefer="threads")
 
 
 def map_inputs(work: Callable[[T], Iterable[Any]], inputs: Sequence[T]) -> Iterator[Outcome]:
@@ -83,10 +82,9 @@ def _attempt(work: Callable[[T], Iterable[Any]], inputs: Sequence[T]) -> list[Ou
     outcomes = []
     for one in inputs:
         outcomes.append(outcome := Outcome())
-        with warnings.catch_warnings(record=True) as caught:
+        with collect_warnings() as outcome.warned:
             try:
                 outcome.results.extend(work(one))
             except Exception as error:
                 outcome.error = error
-        outcome.warned = [warning.message for warning in caught]
     return outcomes

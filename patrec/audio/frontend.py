@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from patrec.arrays import Floats, expect_array
-from patrec.audio.files import open_audio, read_audio
+from patrec.audio.files import name_of, open_audio, read_audio
 from patrec.audio.framing import Framing, Window, window_weights
 from patrec.audio.recordings import ChunkResampler, Recording, as_audio, as_recordings
 from patrec.audio.samples import Audio
@@ -138,11 +138,12 @@ class AudioFrontend(Frontend):
     ) -> Iterator[Audio]:
         """As `read`, but a file comes in pieces, as from `stream_audio`. Less than a frame is refused."""
         chunks: Iterable[Audio]
+        name, n_samples = "audio", 0
         if isinstance(raw, str | os.PathLike | Utterance):
+            name = name_of(raw)
             chunks = stream_audio(raw, self.analysis_rate, raw_rate=raw_rate, seconds=seconds)
         else:
             chunks = [self.read(raw)]
-        name, n_samples = "audio", 0
         for chunk in chunks:
             name, n_samples = chunk.name, n_samples + len(chunk.samples)
             yield chunk

@@ -129,6 +129,12 @@ def test_unusable_recordings_are_named_and_the_rest_go_on(
         assert [cause in line for line in err.splitlines() if name in line] == [True]
 
 
+def test_a_file_of_which_resampling_leaves_nothing_is_named(folder):
+    write_audio("one.wav", Audio([0.5], 48_000))
+    with pytest.raises(InputError, match=r"one\.wav: "):
+        patrec.load("speech.patrec").transcribe("one.wav")
+
+
 @pytest.mark.parametrize("name", UNUSABLE)
 @pytest.mark.usefixtures("unusable")
 def test_listening_to_an_unusable_recording_names_it(name, patrec_command):

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import patrec
+from patrec.files import atomic_files
 from patrec_ocr.typesetting import typeset
 
 ARPA = "\\data\\\nngram 1=3\n\\1-grams:\n-99 <s>\n-1 </s>\n-1 a\n\\end\\\n"
@@ -112,3 +113,13 @@ def test_a_report_never_takes_the_place_of_its_manifest(command, corpus, patrec_
     call = f"{command} speech.patrec '一 覧.tsv' --report '一 覧.tsv' --force"
     assert patrec_command(*shlex.split(call)).status == 2
     assert Path("一 覧.tsv").read_bytes() == before
+
+
+def test_files_that_are_replaced_together_keep_their_links_and_modes(tmp_path):
+    (real := tmp_path / "real").touch(0o600)
+    (link := tmp_path / "link").symlink_to(real)
+    with atomic_files([link, tmp_path / "other"]) as paths:
+        for path in paths:
+            path.write_text(path.name)
+    assert (link.is_symlink(), real.read_text(), real.stat().st_mode & 0o777) == (True, "link", 0o600)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["link", "other", "real"]

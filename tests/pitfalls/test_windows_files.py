@@ -45,8 +45,19 @@ def test_a_title_above_a_dictionary_with_no_header_is_no_word(save, separator):
         assert sorted(read_dictionary(path).words) == ["no", "yes"]
 
 
+def test_a_quoted_title_may_hold_the_separator(save):
+    with pytest.warns(PatrecWarning, match="line 1: My words, 2024"):
+        assert list(read_dictionary(save("words.csv", '"My words, 2024",\nyes,Y EH S\n')).words) == ["yes"]
+
+
+@pytest.mark.parametrize("header", ["word,ipa", "Word,Phonetic spelling"])
+def test_other_names_for_the_column_of_phones(save, header):
+    assert list(read_dictionary(save("words.csv", f"{header}\nyes,j e s\n")).words) == ["yes"]
+
+
 def test_a_dictionary_in_one_column_of_a_sheet_keeps_its_first_word(save):
-    assert sorted(read_dictionary(save("words.csv", "oh OW;\nyes Y EH S;\n")).words) == ["oh", "yes"]
+    lexicon = read_dictionary(save("words.csv", 'oh OW;\n"yes Y EH S";\n'))
+    assert (lexicon.pronounce("oh"), lexicon.pronounce("yes")) == ([("OW",)], [("Y", "EH", "S")])
 
 
 @pytest.mark.parametrize("header", ["単語,読み", "Wort,Aussprache"])

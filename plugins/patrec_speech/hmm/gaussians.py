@@ -206,7 +206,7 @@ def _score_path(
         first, size, total = offsets[states[row]], offsets[states[row] + 1] - offsets[states[row]], 0.0
         best = _score_members(center, scales, shifts, constants, frames, row, first, size, frame, members, 0)
         for member in range(size):
-            if members[member] > best - 2 * _NEGLIGIBLE:
+            if members[member] - best > -2 * _NEGLIGIBLE:
                 total += exp(members[member] - best)
         scores[row] = best + log(total)
     return scores

@@ -13,7 +13,10 @@ MAX_LINES = 5_000_000
 MAX_LINE_LENGTH = 2000
 
 _WORD_COLUMNS = ("word", "words")
-_PHONE_COLUMNS = ("pronunciation", "pronunciations", "phones", "phonemes", "transcription")
+_PHONE_COLUMNS = (
+    *("pronunciation", "pronunciations", "phones", "phonemes", "transcription"),
+    *("ipa", "arpabet", "sampa", "phonetic spelling", "phonetic transcription"),
+)
 _HEADER_LINES = 10
 
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
@@ -22,7 +25,7 @@ _NUMBER = re.compile(r"\d*\.\d+(e-?\d+)?|\d+(e-?\d+)?")
 # A spreadsheet's row: the word, a comma or a semicolon, and the phones; either may be in quotes.
 _CELLS = re.compile(r'"?([^\s",;]+)"?[,;]\s*"?([^"]*?)"?[,;]*')
 # A spreadsheet's row in which just the first cell is filled.
-_LONE_CELL = re.compile(r'"?([^",;\t]+)"?[,;\t]+')
+_LONE_CELL = re.compile(r'("[^"]+"|[^",;\t]+)[,;\t]+')
 # Such as OW1 or sil, which may well be a word's only phone, and that word's alone.
 _USUAL_PHONE = re.compile(r"[A-Za-z]{2,3}\d?|\W.*\W")
 # Kaldi gives a pronunciation one probability; the Montreal Forced Aligner adds three for silence.
@@ -124,7 +127,7 @@ def _cells(line: str) -> list[str]:
     if match := _CELLS.fullmatch(line.strip()):
         return [match[1], re.sub("[,;]", " ", match[2])]
     if "\t" not in line:
-        return line.split(maxsplit=1)
+        return (line.rstrip(",;").strip('"') if _LONE_CELL.fullmatch(line) else line).split(maxsplit=1)
     cells = (cell.strip() for cell in line.split("\t"))
     unquoted = (
         cell[1:-1].strip() if len(cell) > 2 and cell[0] == cell[-1] == '"' else cell for cell in cells

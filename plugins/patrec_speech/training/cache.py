@@ -10,13 +10,13 @@ from itertools import chain
 from math import ceil
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from patrec.arrays import Floats, Integers
 from patrec.audio import AudioFrontend, Recording
-from patrec.errors import InputError, OutputError
+from patrec.errors import ConfigError, InputError, OutputError
 from patrec.parallel import map_in_order
 from patrec.progress import track
 from patrec.results import LeftOut
@@ -119,6 +119,10 @@ def cache_folder(parent: Path | None) -> Iterator[Path]:
     try:
         with TemporaryDirectory(prefix="patrec-features-", dir=parent) as folder:
             yield Path(folder)
+    except (TimeoutError, ConnectionError) as error:
+        raise ConfigError(
+            f"the cluster stopped answering ({error}); run the same command to go on"
+        ) from error
     except OSError as error:
         place, cause = parent or "the temporary folder", error.strerror or error
         raise OutputError(
@@ -181,7 +185,7 @@ def _prepare(frontend: AudioFrontend, silence: int, entry: Entry) -> Sentence | 
         words = f"{len(entry.words):,} word{'s' * (len(entry.words) > 1)}"
         return LeftOut(entry.name, f"is far too long: {audio.duration:.1f} s for a transcript of {words}")
     transcript = transcript_graph(entry.words, silence)
-    times = {"origin": frontend.framing.seconds(0), "period": 1 / frontend.framing.frame_rate}
+    times: dict[str, Any] = {"origin": frontend.framing.seconds(0), "period": 1 / frontend.framing.frame_rate}
     return Sentence(
         entry.name, frames, transcript.shape, entry.speaker, transcript, trusted=entry.trusted, **times
     )

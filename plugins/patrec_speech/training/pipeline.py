@@ -6,6 +6,7 @@ from patrec import TrainingReport
 from patrec.audio import AudioFrontend, Recording
 from patrec.checkpoints import resume
 from patrec.errors import InputError, skip_input
+from patrec.process import one_blas_thread
 from patrec_speech.acoustic import AcousticModel, PhoneContexts
 from patrec_speech.hmm.corpus import is_trusted
 from patrec_speech.hmm.resumption import settings_that_matter
@@ -18,6 +19,7 @@ from patrec_speech.training.transcripts import Vocabulary
 from patrec_speech.words.clips import name_clips
 
 
+@one_blas_thread()
 def train_acoustic_model(
     recordings: Sequence[Recording],
     transcripts: Sequence[str],

@@ -103,6 +103,8 @@ def estimate_rows(statistics: RowStatistics, prior_frames: float) -> Floats:
     """
     size, width = statistics.linear.shape
     matrix = np.eye(size, width)
+    if not statistics.count:
+        return matrix
     ridge = prior_frames / statistics.count * np.diagonal(statistics.square, axis1=1, axis2=2) + 1e-6
     inverses = np.linalg.inv(statistics.square + ridge[:, :, None] * np.eye(width))
     pulls = np.einsum("ijk,ik->ij", inverses, statistics.linear + ridge * matrix)

@@ -116,6 +116,12 @@ def test_a_frames_rival_is_its_best_state_and_never_worse_than_its_own(monkeypat
     np.testing.assert_allclose(score_ratios(scorer, example, nodes).values, expected, atol=1e-3)
 
 
+def test_a_frame_that_lies_very_far_from_its_state_has_a_finite_ratio():
+    example = Example("", np.full((3, 1), 1e9, np.float32), chain([0]))
+    ratios = score_ratios(Pass(start(), summed=False, beam=np.inf), example, np.zeros(3, np.int32))
+    assert np.isfinite(weigh_ratios([ratios])).all()
+
+
 def test_a_context_that_always_fits_badly_is_spared_before_a_lone_misfit():
     def spoken(context, ratio):
         return Ratios(np.full(10, ratio, np.float32), np.array([10]), np.array([context]))

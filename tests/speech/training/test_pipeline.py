@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 import patrec
 from patrec.audio import MFCC, Audio
@@ -172,3 +173,17 @@ def test_trees_and_projections_count_only_the_frames_that_the_trainer_keeps(shar
         adaptation=False,
     )
     assert counted == [round((1 - share) * sum(len(MFCC(rate=RATE).extract(sound)) for sound in sounds))]
+
+
+def test_the_model_does_not_depend_on_the_threads_of_blas():
+    def means(threads):
+        with threadpool_limits(threads):
+            return train(*corpus(20), trainer=ViterbiTrainer(max_components=1))[0].adapted_mixtures.means
+
+    np.testing.assert_array_equal(means(1), means(2))
+
+
+def test_trimming_all_the_speech_away_still_gives_a_model():
+    silence = [Audio(np.zeros(RATE), RATE)] * 3
+    model, _ = train(silence, ["ба"] * 3, [None] * 3, trainer=TrimmedTrainer(trim=0.5))
+    model.check()
