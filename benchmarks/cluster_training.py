@@ -58,6 +58,8 @@ def compare(corpus: str, dictionary: Path, *, with_kill: bool) -> None:
 
     seconds = []
     rows = [timed("One process")]
+    with workers(jobs=2):
+        rows.append(timed("Two threads"))
     local = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
     with local, Client(local) as client:
         # Every worker loads its compiled code before the clock starts, as the single process did.

@@ -109,8 +109,8 @@ class Auditor:
             return _unaligned(ready, "its transcript holds no words")
         if len(unknown) == len(words):
             return _unaligned(ready, "the model can pronounce none of its words")
-        problem = lack_of_room(words, len(frames), audio.duration)
-        return _unaligned(ready, problem) if problem else ready
+        shortfall = lack_of_room(words, len(frames), audio.duration)
+        return _unaligned(ready, shortfall) if shortfall else ready
 
     def _transform(self, utterances: list[_Ready]) -> FeatureTransform | None:
         fewest, most = _ADAPTATION_FRAMES

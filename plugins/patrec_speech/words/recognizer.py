@@ -140,7 +140,9 @@ class WordRecognizer(ClassifierMixin, Recognizer):
         states = word_states(lengths)
         graphs = [word_graph([word]) for word in states]
         framing = frontend.framing if isinstance(frontend, AudioFrontend) else None
-        times = {"origin": framing.seconds(0), "period": 1 / framing.frame_rate} if framing else {}
+        times: dict[str, Any] = (
+            {"origin": framing.seconds(0), "period": 1 / framing.frame_rate} if framing else {}
+        )
         examples = (
             Example(
                 named[number][0],
