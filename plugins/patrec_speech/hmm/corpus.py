@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
-from math import ceil
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,13 +13,11 @@ from patrec_speech.hmm.graph import StateGraph
 from patrec_speech.hmm.mixtures import Mixtures
 from patrec_speech.hmm.trellis import Occupancy
 
-T = TypeVar("T")
 AnyExample = TypeVar("AnyExample", bound="Example")
 
 STATES_PER_PHONE = 3
 CHUNK_FRAMES = 30_000
 """About five minutes of speech."""
-MOST_RUNS = 256
 
 _ANSWERS = dict.fromkeys(["yes", "y", "true", "1", "1.0", "x"], True)
 _ANSWERS |= dict.fromkeys(["no", "n", "false", "0", "0.0", ""], False)
@@ -80,12 +77,6 @@ def cut_into_chunks(examples: Iterable[AnyExample]) -> Iterator[list[AnyExample]
             chunk, n_frames = [], 0
     if chunk:
         yield chunk
-
-
-def in_runs(chunks: Sequence[T]) -> list[Sequence[T]]:
-    """Consecutive chunks for a worker to add up, so that the sums sent back do not grow with the corpus."""
-    size = max(1, ceil(len(chunks) / MOST_RUNS))
-    return [chunks[start : start + size] for start in range(0, len(chunks), size)]
 
 
 def is_trusted(recording: Any) -> bool:

@@ -15,13 +15,13 @@ from patrec import SearchStrategy, Trainer, TrainingReport, component
 from patrec.arrays import Floats, Integers
 from patrec.errors import InputError
 from patrec.kernels import Jobs
-from patrec.parallel import map_in_order
 from patrec.progress import track
 from patrec.results import LeftOut, StopReason
-from patrec_speech.hmm.corpus import Corpus, in_runs
+from patrec_speech.hmm.corpus import Corpus
 from patrec_speech.hmm.mixtures import Hmm, split_components
 from patrec_speech.hmm.passes import Pass, SearchPass
 from patrec_speech.hmm.statistics import Statistics, prior_penalty, update_model
+from patrec_speech.hmm.sums import add_up
 
 # Splitting stops once it would add fewer than this share of components.
 _LEAST_GROWTH = 0.05
@@ -186,10 +186,7 @@ class HmmTrainer(Trainer[Hmm, Corpus]):
         return np.clip(wanted.astype(np.intp), sizes, 2 * sizes)
 
     def _run(self, one_pass: Pass, corpus: Corpus) -> Statistics:
-        total = Statistics.create(one_pass.model.mixtures)
-        for part in map_in_order(one_pass.collect, in_runs(corpus), self.n_jobs):
-            total += part
-        return total
+        return add_up(one_pass.collect, corpus, self.n_jobs) or Statistics.create(one_pass.model.mixtures)
 
 
 @component

@@ -1,20 +1,18 @@
 """Passes that align the corpus to learn something other than mixtures: a tying, or a projection."""
 
-from collections.abc import Callable, Iterable
-from functools import partial, reduce
-from operator import add
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from patrec.arrays import Floats, Integers
 from patrec.errors import InputError
-from patrec.parallel import map_in_order
-from patrec.progress import track
 from patrec_speech.acoustic import STATES_PER_PHONE, FeatureTransform
-from patrec_speech.hmm.corpus import Chunk, Corpus, in_runs
+from patrec_speech.hmm.corpus import Chunk, Corpus
 from patrec_speech.hmm.mixtures import Hmm
 from patrec_speech.hmm.passes import Pass
+from patrec_speech.hmm.sums import add_up, in_pairs
 from patrec_speech.hmm.trainers import HmmTrainer
 from patrec_speech.training.cache import Sentence
 from patrec_speech.training.transforms import RowCounter, RowStatistics, Scatter, estimate_lda, estimate_rows
@@ -60,23 +58,18 @@ class Survey:
         return estimate_rows(self._add_up("MLLT", count, None), _MLLT_PRIOR_FRAMES)
 
     def _add_up(self, title: str, count: Callable[[Aligned], Sum], transform: FeatureTransform | None) -> Sum:
-        runs = in_runs(self._trainer.sift(self._aligner.model, self._corpus))
-        sums = map_in_order(partial(_survey_run, self._aligner, count, transform), runs, self._trainer.n_jobs)
-        if (total := _total(track(sums, title, len(runs)))) is None:
+        chunks = self._trainer.sift(self._aligner.model, self._corpus)
+        work = partial(_survey_run, self._aligner, count, transform)
+        if (total := add_up(work, chunks, self._trainer.n_jobs, title)) is None:
             raise InputError("no utterance can be aligned with its transcript")
         return total
-
-
-def _total(sums: Iterable[Sum | None]) -> Sum | None:
-    parts = (part for part in sums if part is not None)
-    return None if (first := next(parts, None)) is None else reduce(add, parts, first)
 
 
 def _survey_run(
     aligner: Pass, count: Callable[[Aligned], Sum], transform: FeatureTransform | None, run: Corpus
 ) -> Sum | None:
     aligned = (_align(aligner, transform, chunk) for chunk in run)
-    return _total(count(frames) for frames in aligned if frames)
+    return in_pairs(count(frames) for frames in aligned if frames)
 
 
 def _align(aligner: Pass, transform: FeatureTransform | None, chunk: Chunk) -> Aligned | None:

@@ -12,7 +12,7 @@ from patrec.checkpoints import Journal, keep_checkpoints
 from patrec.datasets import read_utterances
 from patrec.errors import InputError, PatrecWarning
 from patrec.parallel import workers
-from patrec_speech.hmm import corpus
+from patrec_speech.hmm import corpus, sums
 from patrec_speech.words.demo import SPEECH
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*discount")
@@ -82,8 +82,7 @@ def test_chunks_that_are_added_up_in_runs_give_the_same_model(monkeypatch):
     monkeypatch.setattr(corpus, "CHUNK_FRAMES", 300)
     settings = {"training.lda": False}
     _, singly = fit("speech", **settings)
-    monkeypatch.setattr(corpus, "MOST_RUNS", 3)
-    assert corpus.in_runs(range(7)) == [range(3), range(3, 6), range(6, 7)]
+    monkeypatch.setattr(sums, "MOST_RUNS", 3)
     np.testing.assert_allclose(fit("speech", **settings)[1], singly, atol=1e-3)
 
 
