@@ -11,9 +11,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.sparse import csr_array
 
 from patrec.arrays import Booleans, Floats, Integers
+from patrec.kernels import kernel
 from patrec_speech.acoustic import STATES_PER_PHONE, PhoneContexts, Position
 from patrec_speech.hmm.mixtures import Hmm, Mixtures
 
@@ -174,8 +174,16 @@ def _find_questions(sounds: Floats, state: int) -> Booleans:
 
 
 def _sum_rows(groups: Integers, values: Floats, n_groups: int | None = None) -> Floats:
-    shape = n_groups if n_groups is not None else groups.max() + 1, len(groups)
-    return csr_array((np.ones(len(groups)), (groups, np.arange(len(groups)))), shape) @ values
+    sums = np.zeros((groups.max() + 1 if n_groups is None else n_groups, values.shape[1]))
+    _add_rows(sums, groups.astype(np.intp, copy=False), values)
+    return sums
+
+
+@kernel(allocates=False)
+def _add_rows(sums: Floats, groups: Integers, values: Floats) -> None:
+    for row in range(len(groups)):
+        for column in range(values.shape[1]):
+            sums[groups[row], column] += values[row, column]
 
 
 def _means(moments: Floats) -> Floats:
