@@ -102,8 +102,8 @@ def test_any_rate_channels_and_sample_type_are_taken(chords, model):
         model.predict([wide, (np.column_stack([to_int16(wide.samples)] * 2), 48_000)]).tolist()
         == ["ba cab"] * 2
     )
-    for samples in (np.zeros(0), np.ones(50)):
-        with pytest.raises(InputError, match="less than one frame"):
+    for samples, cause in (np.zeros(0), "holds no samples"), (np.ones(50), "less than one frame"):
+        with pytest.raises(InputError, match=cause):
             model.transcribe(Audio(samples, 8000))
 
 
