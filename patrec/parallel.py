@@ -1,11 +1,13 @@
 """Where work over many files runs: in this process, on this machine's cores, or on a Dask cluster."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
+from pathlib import Path
 from typing import Any, TypeVar
 
 import joblib
@@ -75,7 +77,22 @@ def _map(work: Callable[[T], Result], tasks: Sequence[T], **settings: Any) -> It
         yield from map_on_cluster(work, tasks, client)
     else:
         parallel = joblib.Parallel(return_as="generator", batch_size=1, **settings)
-        yield from parallel(joblib.delayed(work)(task) for task in tasks)
+        call = joblib.delayed(partial(_in_folder, os.getpid(), _working_folder(), work))
+        yield from parallel(call(task) for task in tasks)
+
+
+def _working_folder() -> Path | None:
+    try:
+        return Path.cwd()
+    except FileNotFoundError:
+        return None
+
+
+def _in_folder(caller: int, folder: Path | None, work: Callable[[T], Result], task: T) -> Result:
+    """joblib uses its processes again, and they would read relative paths from where they began."""
+    if folder and os.getpid() != caller:
+        os.chdir(folder)
+    return work(task)
 
 
 def _attempt(work: Callable[[T], Iterable[Any]], inputs: Sequence[T]) -> list[Outcome]:

@@ -1,8 +1,10 @@
-"""Work on threads, and on a Dask cluster of threads on the loopback address."""
+"""Work on threads, in processes, and on a Dask cluster of threads on the loopback address."""
 
 import threading
 import time
+from pathlib import Path
 
+import joblib
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -41,6 +43,20 @@ def test_the_number_of_jobs_reaches_work_on_threads():
     meeting = threading.Barrier(2, timeout=10)
     with workers(jobs=2):
         assert sorted(map_in_order(lambda _: meeting.wait(), range(2), None)) == [0, 1]
+
+
+@pytest.mark.parametrize("spread", ["inputs", "tasks"])
+def test_processes_that_are_used_again_follow_the_working_folder(spread, tmp_path, monkeypatch):
+    for name in ("first", "second"):
+        (tmp_path / name).mkdir()
+        monkeypatch.chdir(tmp_path / name)
+        Path("name.txt").write_text(name)
+        with joblib.parallel_config("loky", n_jobs=2):
+            if spread == "tasks":
+                found = list(map_in_order(Path.read_text, [Path("name.txt")] * 4, None))
+            else:
+                found = ["".join(one.replay()) for one in map_inputs(Path.read_text, [Path("name.txt")] * 4)]
+        assert found == [name] * 4
 
 
 def test_workers_fetch_the_model_once_for_all_tasks():
