@@ -8,7 +8,7 @@ demo: .venv/.run
 	$(BIN)/patrec demo
 
 test: .venv/.test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/.test .venv/.lint
 	$(BIN)/ruff check .

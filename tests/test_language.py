@@ -18,7 +18,9 @@ def first_score(store, word):
 
 
 @pytest.mark.parametrize(
-    "content", [ARPA.encode(), ARPA.encode("utf-8-sig"), ARPA.encode("utf-16"), gzip.compress(ARPA.encode())]
+    "content",
+    [ARPA.encode(), ARPA.encode("utf-8-sig"), ARPA.encode("utf-16"), gzip.compress(ARPA.encode())],
+    ids=["utf-8", "utf-8-sig", "utf-16", "gzip"],
 )
 def test_an_arpa_file_is_known_by_its_content(tmp_path, content):
     (tmp_path / "model").write_bytes(content)
