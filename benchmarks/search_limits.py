@@ -7,13 +7,14 @@ import harness
 import numpy as np
 
 from patrec.kernels import kernel
-from patrec.kernels.byte_lanes import add_byte_products, subtract_byte_distances
+from patrec.kernels.byte_lanes import add_byte_products, add_byte_products_to_halves, subtract_byte_distances
 from patrec.kernels.lanes import add_up, load, reinterpret, splat
-from patrec.kernels.machine import BLOCK_BYTES
+from patrec.kernels.machine import BLOCK_BYTES, VNNI
 from patrec.search import BlockedSearch
 from patrec.search.blocked.scan import aligned_empty
 
 _INTS, _LONGS = BLOCK_BYTES // 4, BLOCK_BYTES // 8
+_add_products = add_byte_products if VNNI else add_byte_products_to_halves
 
 
 @kernel
@@ -22,8 +23,8 @@ def _products(words, repeats):
     for _ in range(repeats):
         for at in range(0, len(words), _INTS):
             block = load(words, at, _INTS)
-            a, b = add_byte_products(a, block, words[0]), add_byte_products(b, block, words[1])
-            c, d = add_byte_products(c, block, words[2]), add_byte_products(d, block, words[3])
+            a, b = _add_products(a, block, words[0]), _add_products(b, block, words[1])
+            c, d = _add_products(c, block, words[2]), _add_products(d, block, words[3])
     return add_up(a + b + c + d)
 
 

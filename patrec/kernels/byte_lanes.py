@@ -1,4 +1,4 @@
-"""The two byte instructions that make quantised search fast, each with a portable form."""
+"""The byte instructions that make quantised search fast, each with a portable form."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -30,20 +30,34 @@ def add_byte_products(_: Any, totals: Any, unsigned: Any, signed: Any) -> Any:
     def add(builder: Any, total: Any, left: Any, right: Any) -> Any:
         if VNNI:
             return call(builder, f"llvm.x86.avx512.vpdpbusd.{8 * REGISTER_BYTES}", _INTS, total, left, right)
-        left, right = builder.bitcast(left, _BYTES), builder.bitcast(right, _BYTES)
-        if AVX2:
-            pairs = call(
-                builder, _X86.format("pmaddubs.w" if AVX512 else "pmadd.ub.sw"), _SHORTS, left, right
-            )
-            ones = _SHORTS([1] * _SHORTS.count)
-            return builder.add(
-                total, call(builder, _X86.format("pmaddw.d" if AVX512 else "pmadd.wd"), _INTS, pairs, ones)
-            )
-        wide = ir.VectorType(INT32, REGISTER_BYTES)
-        products = builder.mul(builder.zext(left, wide), builder.sext(right, wide))
-        return builder.add(total, _sums_of(builder, products, 4))
+        return builder.add(total, _joined_halves(builder, _pair_products(builder, left, right)))
 
     return totals(totals, unsigned, types.int32), _by_register(add, _INTS.count)
+
+
+@_operation
+def add_byte_products_to_halves(_: Any, totals: Any, unsigned: Any, signed: Any) -> Any:
+    """Likewise, but each lane holds two int16 sums, of the first two products and of the last two.
+
+    They wrap round, and no signed byte may be past 64 in size.
+    """
+
+    def add(builder: Any, total: Any, left: Any, right: Any) -> Any:
+        sums = builder.add(builder.bitcast(total, _SHORTS), _pair_products(builder, left, right))
+        return builder.bitcast(sums, _INTS)
+
+    return totals(totals, unsigned, types.int32), _by_register(add, _INTS.count)
+
+
+@_operation
+def join_halves(_: Any, totals: Any) -> Any:
+    """The sum of the two int16 in each int32 lane."""
+
+    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        parts = (builder.bitcast(part, _SHORTS) for part in split(builder, values[0], _INTS.count))
+        return join(builder, [_joined_halves(builder, part) for part in parts])
+
+    return totals(totals), generate
 
 
 @_operation
@@ -76,6 +90,22 @@ def _by_register(operation: Callable[..., Any], count: int) -> Callable[..., Any
         return join(builder, [operation(builder, total, words, word) for total, words in pairs])
 
     return generate
+
+
+def _pair_products(builder: Any, left: Any, right: Any) -> Any:
+    """The sum of each pair of products of unsigned and signed bytes, in 16 bits."""
+    left, right = builder.bitcast(left, _BYTES), builder.bitcast(right, _BYTES)
+    if AVX2:
+        return call(builder, _X86.format("pmaddubs.w" if AVX512 else "pmadd.ub.sw"), _SHORTS, left, right)
+    wide = ir.VectorType(ir.IntType(16), REGISTER_BYTES)
+    return _sums_of(builder, builder.mul(builder.zext(left, wide), builder.sext(right, wide)), 2)
+
+
+def _joined_halves(builder: Any, shorts: Any) -> Any:
+    if AVX2:
+        ones = _SHORTS([1] * _SHORTS.count)
+        return call(builder, _X86.format("pmaddw.d" if AVX512 else "pmadd.wd"), _INTS, shorts, ones)
+    return _sums_of(builder, builder.sext(shorts, ir.VectorType(INT32, _SHORTS.count)), 2)
 
 
 def _sums_of(builder: Any, vector: Any, run: int) -> Any:

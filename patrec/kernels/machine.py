@@ -15,5 +15,5 @@ REGISTER_BYTES = 64 if AVX512 else 32 if AVX2 else 16
 BLOCK_BYTES = 256 if AVX512 else 64
 """The widest lanes of which four fit in the registers, with room to work on them."""
 
-SIGNED_BYTE_LIMIT = 64 if AVX2 and not VNNI else 127
-"""The largest signed factor that `add_byte_products` takes: AVX2 adds pairs of products in 16 bits."""
+SIGNED_BYTE_LIMIT = 127 if VNNI else 64
+"""The largest signed factor that `add_byte_products` takes: without VNNI, it adds pairs in 16 bits."""

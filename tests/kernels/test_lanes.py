@@ -4,7 +4,12 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from patrec.kernels import kernel, lanes
-from patrec.kernels.byte_lanes import add_byte_products, subtract_byte_distances
+from patrec.kernels.byte_lanes import (
+    add_byte_products,
+    add_byte_products_to_halves,
+    join_halves,
+    subtract_byte_distances,
+)
 from patrec.kernels.machine import SIGNED_BYTE_LIMIT
 
 
@@ -44,3 +49,20 @@ def test_byte_operations_match_numpy(block, signed, word):
     byte_sums(block.view(np.int32), signed.view(np.int32)[0], word.view(np.int64)[0], products, distances)
     np.testing.assert_array_equal(products, 7 + block.reshape(-1, 4).astype(int) @ signed)
     np.testing.assert_array_equal(distances, 7 - np.abs(block.reshape(-1, 8).astype(int) - word).sum(axis=1))
+
+
+@kernel
+def half_sums(starts, words, signed, halves, joined):
+    sums = add_byte_products_to_halves(lanes.load(starts, 0, 32), lanes.load(words, 0, 32), signed)
+    lanes.store(halves, 0, sums)
+    lanes.store(joined, 0, join_halves(sums))
+
+
+@given(arrays(np.int16, 64), arrays(np.uint8, 128), arrays(np.int8, 4, elements=st.integers(-64, 64)))
+def test_sums_in_halves_wrap_round_apart(starts, block, signed):
+    halves, joined = np.empty((2, 32), np.int32)
+    half_sums(starts.view(np.int32), block.view(np.int32), signed.view(np.int32)[0], halves, joined)
+    pairs = (block.reshape(-1, 4).astype(int) * signed).reshape(-1, 2).sum(axis=1)
+    expected = (starts + pairs).astype(np.int16)
+    np.testing.assert_array_equal(halves.view(np.int16), expected)
+    np.testing.assert_array_equal(joined, expected.reshape(-1, 2).sum(axis=1))

@@ -12,7 +12,7 @@ CHECK = """
 import numpy as np
 from scipy.spatial.distance import cdist
 from patrec.kernels import machine
-from patrec.search import NearestSearch
+from patrec.search import BlockedSearch, EuclideanSource, NearestSearch
 
 rows = np.random.default_rng(0).choice([0, 3, 250, 255], (700, 37)).astype(np.uint8)
 for ours, theirs in (("euclidean", "euclidean"), ("manhattan", "cityblock")):
@@ -20,6 +20,16 @@ for ours, theirs in (("euclidean", "euclidean"), ("manhattan", "cityblock")):
     assert model.search_.plan_.precision == "byte"
     expected = np.argsort(cdist(rows[:50], rows, theirs), axis=1, kind="stable")[:, :5]
     assert np.array_equal(model.kneighbors(rows[:50])[1], expected)
+
+# Parallel and opposite vectors of the greatest length give the largest sums.
+for width in (2, 16, 50, 160, 200):
+    signs = np.random.default_rng(width).choice([-1.0, 1.0], (150, width))
+    signs[::3, np.arange(width) % 4 < 2] = 0
+    rows = np.concatenate([signs, -signs])
+    search = BlockedSearch(precision="byte").fit(EuclideanSource().fit(rows))
+    bounds = search.search(3 * rows, pooled="bound").pooled
+    slack = bounds + cdist(3 * rows, rows, "sqeuclidean")
+    assert -1e-9 < slack.min() and slack.max() < width, width
 print(machine.REGISTER_BYTES, machine.VNNI)
 """
 

@@ -96,7 +96,7 @@ def build_index(items: Items, plan: Plan, tree: Tree | None = None) -> Index | N
     profile = profile_of(items)
     tree = tree or build_tree(items, profile)
     if plan.precision == "byte":
-        filter = distances.FILTER if items.term == ABSOLUTE else products.FILTER
+        filter = distances.FILTER if items.term == ABSOLUTE else products.choose_filter(items)
         reduction = find_reduction(items, profile.middle) if plan.reduced else None
         coarse = reduction and _lay_out_reduced(filter, reduction.apply_to_items(items), tree)
         if fine := filter.lay_out(items, tree.order, profile):
@@ -122,11 +122,11 @@ def plan_index(items: Items, precision: Precision | None, X: Array | None) -> In
     index = build_index(items, Plan(precision or "byte", reduced=n_items >= 8 * NODE, boxes=True))
     if index is None:
         return None
-    visited, cost = _count_work(index, X)
-    if index.plan.reduced and cost > 0.8 * visited * _node_cost(index.fine):
+    visited, filtering, scoring = _count_work(index, X)
+    if index.plan.reduced and filtering > 0.8 * visited * _node_cost(index.fine):
         index = replace(index, plan=replace(index.plan, reduced=False), coarse=index.fine, reduction=None)
     float_cost = visited * min(NODE, n_items) * width * (2 if items.term == WEIGHTED else 1) / 16
-    if precision is None and float_cost < cost:
+    if precision is None and float_cost < filtering + scoring:
         index = build_index(items, Plan("float32", boxes=True), index.tree) or index
     saved = (n_places(index.tree.order) / NODE - visited) * _node_cost(index.coarse)
     return replace(index, plan=replace(index.plan, boxes=bool(saved > index.tree.boxes[:, 0].size / 2)))
@@ -136,8 +136,8 @@ def _node_cost(layout: Any) -> float:
     return 40 + layout.words[0].nbytes / 64 * NODE / layout.words.shape[-1]
 
 
-def _count_work(index: Index, X: Array | None) -> tuple[float, float]:
-    """The nodes that an input visits, and its cost."""
+def _count_work(index: Index, X: Array | None) -> tuple[float, float, float]:
+    """The nodes that an input visits, and what its filters and its exact scores cost."""
     # An item finds itself at once, so it must ask for more neighbours to be as hard as an input.
     inputs, n_best = (index.items.centers, 3) if X is None or len(X) == 0 else (X, 1)
     sample = inputs[np.linspace(0, len(inputs) - 1, min(_SAMPLE, len(inputs))).astype(int)]
@@ -145,4 +145,4 @@ def _count_work(index: Index, X: Array | None) -> tuple[float, float]:
     counts: Floats = index.search(Request(sample, n_best, NO_MASK, NO_GROUPS), result).mean(axis=0)
     visited, words, exact = counts
     passes = words * index.fine.words[0, 0].nbytes / 64
-    return visited, 40 * visited + passes + exact * (40 + sample.shape[1] / 2)
+    return visited, 40 * visited + passes, exact * (40 + sample.shape[1] / 2)

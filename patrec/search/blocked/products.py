@@ -4,17 +4,21 @@ Such a score is a constant plus a dot product of an item's coefficients with an 
 values, and for Gaussians their squares too. Both are rounded to bytes, of which one instruction
 multiplies 64. Cauchy-Schwarz bounds what the rounding can change, and that bound is added, so the
 value is never below the score. The expansion only filters; the finalists get direct differences.
+
+A CPU without VNNI is quicker at 16-bit sums, two to an item: one of the first pair of bytes in every
+word, one of the second. Both vectors are then kept so short that, by Cauchy-Schwarz again, each sum fits.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from patrec.arrays import Floats, Integers
 from patrec.kernels import kernel
-from patrec.kernels.byte_lanes import add_byte_products
+from patrec.kernels.byte_lanes import add_byte_products, add_byte_products_to_halves, join_halves
 from patrec.kernels.lanes import Lanes, any_at_least, convert, load, multiply_add, splat
-from patrec.kernels.machine import BLOCK_BYTES, SIGNED_BYTE_LIMIT
+from patrec.kernels.machine import BLOCK_BYTES, SIGNED_BYTE_LIMIT, VNNI
 from patrec.search.blocked.scan import Codes, Filter, aligned_empty, in_blocks
 from patrec.search.blocked.tree import Profile, n_places, slabs
 from patrec.search.terms import WEIGHTED, Items
@@ -23,6 +27,8 @@ LANES = BLOCK_BYTES // 4
 
 _MAX_FEATURES = 1 << 14
 """So that sums fit in int32."""
+_MAX_FEATURES_IN_HALVES = 160
+"""With more, vectors that short are rounded so coarsely that the extra finalists cost what is saved."""
 _LIMIT = 1e12
 """On steps, and on their inverses, so that their products fit in float32."""
 
@@ -47,9 +53,16 @@ class ProductLayout(NamedTuple):
     roughest: float
     """The greatest length of their rounding errors."""
     unit: float
+    half_length: float
+    """For 16-bit sums, how long either half of a vector may be, in steps; otherwise infinite."""
 
 
-def lay_out(items: Items, order: Integers, profile: Profile) -> ProductLayout | None:
+def choose_filter(items: Items) -> Filter:
+    n_features = items.centers.shape[1] * (2 if items.term == WEIGHTED else 1)
+    return _WHOLE if VNNI or n_features > _MAX_FEATURES_IN_HALVES else _HALVES
+
+
+def lay_out(items: Items, order: Integers, profile: Profile, *, halves: bool = False) -> ProductLayout | None:
     scale, balance, shared, unit = _standardize(items, profile)
     if balance.size > _MAX_FEATURES:
         return None
@@ -57,6 +70,9 @@ def lay_out(items: Items, order: Integers, profile: Profile) -> ProductLayout | 
     words = aligned_empty((n_places(order) // LANES, n_words, LANES), np.int32)
     steps, constants = (aligned_empty((n_places(order),), np.float32) for _ in range(2))
     longest = roughest = 0.0
+    # 180 squared fits in int16. What is taken off leaves room for the rounding and for the margin.
+    half_length = 180 - np.sqrt(2 * n_words) if halves else np.inf
+    in_first_half = np.arange(balance.size) % 4 < 2
     for places, members in slabs(order, balance.size):
         with np.errstate(all="ignore"):  # what overflows is refused below
             coefficients, constant = _expand(items, members, profile.middle, scale)
@@ -64,6 +80,8 @@ def lay_out(items: Items, order: Integers, profile: Profile) -> ProductLayout | 
                 coefficients = ((coefficients - shared) / balance).reshape(len(members), -1)
                 constant -= (coefficients[:, len(scale) :] * -balance[1]).sum(axis=1)
             step = np.maximum(np.abs(coefficients).max(axis=1) / 127, 1 / _LIMIT)
+            for half in (in_first_half, ~in_first_half) if halves else ():
+                step = np.maximum(step, _lengths(coefficients[:, half]) / half_length)
             if not (step.max() < _LIMIT and constant.max() < _LIMIT):
                 return None
         constant = np.maximum(constant, -1e37)  # an item of weight zero has -inf
@@ -71,16 +89,16 @@ def lay_out(items: Items, order: Integers, profile: Profile) -> ProductLayout | 
         coefficients /= step[:, None]
         rounded = np.zeros((len(members), 4 * n_words), np.uint8)
         rounded[:, : balance.size] = whole = np.rint(coefficients + 128)
-        longest = max(longest, _longest(coefficients))
-        roughest = max(roughest, _longest(whole - 128 - coefficients))
+        longest = max(longest, float(_lengths(coefficients).max()))
+        roughest = max(roughest, float(_lengths(whole - 128 - coefficients).max()))
         words[places.start // LANES : places.stop // LANES] = in_blocks(rounded.view(np.int32), LANES)
     return ProductLayout(
-        words, steps, constants, profile.middle, scale, balance, shared, longest, roughest, unit
+        words, steps, constants, profile.middle, scale, balance, shared, longest, roughest, unit, half_length
     )
 
 
-def _longest(rows: Floats) -> float:
-    return float(np.sqrt(np.einsum("ij,ij->i", rows, rows).max()))
+def _lengths(rows: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->i", rows, rows))
 
 
 def _standardize(items: Items, profile: Profile) -> tuple[Floats, Floats, Floats, float]:
@@ -128,6 +146,9 @@ def encode(layout: ProductLayout, X: Floats) -> Codes:
         for feature in features:
             top = max(top, abs(feature))
         gain = max(top / SIGNED_BYTE_LIMIT, 1 / _LIMIT)
+        in_halves = layout.half_length < np.inf
+        if in_halves:
+            gain = max(gain, _longer_half(features) / layout.half_length)
         in_range = gain < _LIMIT and size < np.inf
         if not in_range:
             features[:], gain = 0.0, 1.0
@@ -139,9 +160,29 @@ def encode(layout: ProductLayout, X: Floats) -> Codes:
             total, length, error = total + whole, length + whole * whole, error + (whole - exact) ** 2
         # The last term covers float32's rounding of the steps and of the products.
         margin = layout.longest * np.sqrt(error) + np.sqrt(length) * (layout.roughest + 1e-6 * layout.longest)
-        starts[row], gains[row] = np.ceil(margin) - 128 * total, gain
+        starts[row] = _start_halves(rounded[row], margin) if in_halves else np.ceil(margin) - 128 * total
+        gains[row] = gain
         offsets[row] = (offset + 1e-9 * size) * layout.unit if in_range else np.inf
     return Codes(rounded.view(np.int32), offsets, layout.unit, starts, gains)
+
+
+@kernel(inline=True, allocates=False)
+def _longer_half(features: Floats) -> float:
+    first = second = 0.0
+    for at in range(0, len(features), 4):
+        first += features[at] ** 2 + features[at + 1] ** 2
+        second += features[at + 2] ** 2 + features[at + 3] ** 2
+    return np.sqrt(max(first, second))
+
+
+@kernel(inline=True, allocates=False)
+def _start_halves(rounded: Integers, margin: float) -> np.int32:
+    """Two int16 that share the margin, and cancel the 128 in their coefficients."""
+    first = second = int(np.ceil(margin / 2))
+    for at in range(0, len(rounded), 4):
+        first -= 128 * (rounded[at] + rounded[at + 1])
+        second -= 128 * (rounded[at + 2] + rounded[at + 3])
+    return np.int32((second << 16) | (first & 0xFFFF))
 
 
 @kernel(inline=True, allocates=False)
@@ -165,4 +206,24 @@ def _reaches(sums: Lanes, layout: ProductLayout, block: int, codes: Codes, row: 
     return any_at_least(_finish(sums, layout, block, codes, row), floor)
 
 
-FILTER = Filter("byte products", LANES, 0, lay_out, encode, _begin, _add, _finish, _reaches)
+@kernel(inline=True, allocates=False)
+def _add_halves(sums: Lanes, layout: ProductLayout, index: int, word: int) -> Lanes:
+    return add_byte_products_to_halves(sums, load(layout.words, index * LANES, LANES), word)
+
+
+@kernel(inline=True, allocates=False)
+def _finish_halves(sums: Lanes, layout: ProductLayout, block: int, codes: Codes, row: int) -> Lanes:
+    return _finish(join_halves(sums), layout, block, codes, row)
+
+
+@kernel(inline=True, allocates=False)
+def _halves_reach(
+    sums: Lanes, layout: ProductLayout, block: int, codes: Codes, row: int, floor: float
+) -> bool:
+    return _reaches(join_halves(sums), layout, block, codes, row, floor)
+
+
+_WHOLE = Filter("byte products", LANES, 0, lay_out, encode, _begin, _add, _finish, _reaches)
+_HALVES = _WHOLE._replace(
+    lay_out=partial(lay_out, halves=True), add=_add_halves, finish=_finish_halves, reaches=_halves_reach
+)
