@@ -9,7 +9,7 @@ from patrec import ScoreSource, SearchStrategy
 from patrec.arrays import Floats, Integers
 from patrec.interfaces import Pooling
 from patrec.kernels import kernel
-from patrec.kernels.lanes import Lanes, load, maximum, multiply_add, splat, store
+from patrec.kernels.lanes import REGISTER_BYTES, Lanes, load, maximum, multiply_add, splat, store
 from patrec_speech.acoustic.tied import TiedMixtures
 from patrec_speech.hmm.mixtures import Mixtures
 from patrec_speech.hmm.scoring import Scoring, StateScorer, default_parts
@@ -18,7 +18,7 @@ Scorer = Callable[[Floats], Floats]
 """(T, K) frames to (T, G) float32 natural logs."""
 
 _BATCH = 64
-_BAND = 64  # states of one codebook that are weighed side by side
+_BAND = REGISTER_BYTES  # states of one codebook that are weighed side by side: four registers of float32
 # A Gaussian this far below its codebook's best adds nothing, and denormal numbers would slow the product.
 _NEGLIGIBLE = -40.0
 
