@@ -1,6 +1,6 @@
 """The imported Sphinx model on LibriSpeech: against pocketsphinx, and under each kind of scoring and decoder.
 
-python benchmarks/speech.py peer [--shard 1/4]
+python benchmarks/speech.py peer
 python benchmarks/speech.py scoring|decoders [--every 8] [--only TEXT]
 python benchmarks/speech.py cache|confidence|hour
 """
@@ -12,6 +12,8 @@ import json
 import multiprocessing
 import re
 import time
+from contextlib import ExitStack
+from functools import lru_cache
 from pathlib import Path
 
 import harness
@@ -21,7 +23,7 @@ import soundfile
 
 MODEL = harness.OUT / "speech-en-us.patrec"
 RESULTS = harness.OUT / "speech-peer.json"
-CONTESTANTS = {"pocketsphinx": None, "patrec": []}
+CONTESTANTS = {"pocketsphinx": None, "patrec": ()}
 CLASSIC = ["search.type=best-first", "search.bound.type=cluster-box", "search.bound.clusters=2048"]
 SCORING = {
     "full mixture": [],
@@ -79,37 +81,37 @@ def peak_mib():
     return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
 
 
-def run(overrides, paths):
-    """The first result is for one second of sound, and stands for the start-up."""
-    transcribe = open_pocketsphinx() if overrides is None else open_patrec(overrides).transcribe
+@lru_cache
+def open_contestant(overrides):
+    return open_pocketsphinx() if overrides is None else open_patrec(list(overrides)).transcribe
+
+
+def hear(overrides, path):
+    """A process's first call counts all its time so far."""
+    before = time.process_time() if open_contestant.cache_info().currsize else 0.0
+    text = str(open_contestant(overrides)(path))
+    return {"text": text, "seconds": time.process_time() - before, "peak": peak_mib()}
+
+
+def take_turns(contestants, paths):
+    """Each has a process of its own. Its first result, for one second of sound, stands for the start-up."""
     soundfile.write(opening := harness.OUT / "speech-opening.wav", *soundfile.read(paths[0], frames=16000))
-    results, before = [], 0.0
-    for path in [opening, *paths]:
-        results.append(
-            {"text": str(transcribe(path)), "seconds": time.process_time() - before, "peak": peak_mib()}
-        )
-        before = time.process_time()
-    return dict(zip(["start", *paths], results, strict=True))
-
-
-def run_alone(overrides, paths):
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(run, (overrides, paths))
+    results = {name: {} for name in contestants}
+    with ExitStack() as stack:
+        pools = {name: stack.enter_context(multiprocessing.get_context("spawn").Pool(1)) for name in results}
+        for path, name in itertools.product([opening, *paths], contestants):
+            found = pools[name].apply(hear, (contestants[name], path))
+            results[name]["start" if path == opening else path] = found
+    return results
 
 
 def peer(arguments):
-    """Shards add up in `RESULTS`, so the table is whole after the last."""
     from patrec_speech.evaluation import word_error_rate
 
-    shard, n_shards = map(int, arguments.shard.split("/"))
-    said = dict(test_rows())
-    results = json.loads(RESULTS.read_text()) if shard > 1 else {name: {} for name in CONTESTANTS}
-    run_alone(CONTESTANTS["patrec"], list(said)[:1])  # fills the cache of compiled kernels
-    for name, overrides in CONTESTANTS.items():
-        results[name] |= run_alone(overrides, list(said)[shard - 1 :: n_shards])
+    paths = list(said := dict(test_rows()))
+    take_turns({"patrec": ()}, paths[:1])  # fills the cache of compiled kernels
+    results = take_turns(CONTESTANTS, paths)
     RESULTS.write_text(json.dumps(results))
-
-    paths = [path for path in said if path in results["patrec"]]
     duration = sum(soundfile.info(path).duration for path in paths)
     seconds = {name: sum(found[path]["seconds"] for path in paths) for name, found in results.items()}
     totals = {name: seconds[name] + found["start"]["seconds"] for name, found in results.items()}
@@ -134,7 +136,7 @@ def cache(arguments):
     from patrec_speech.evaluation import word_error_rate
 
     usual, (paths, said) = json.loads(RESULTS.read_text())["patrec"], zip(*test_rows(), strict=True)
-    found = run_alone(["cache_mb=16"], paths)
+    found = take_turns({"small": ("cache_mb=16",)}, paths)["small"]
     row = {
         "Recordings": len(paths),
         "With the same words": sum(found[path]["text"] == usual[path]["text"] for path in paths),
@@ -238,7 +240,6 @@ PARTS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=PARTS)
-    parser.add_argument("--shard", default="1/1", help="the part of the test set to run, as I/N")
     parser.add_argument("--every", type=int, default=8, help="take every Nth test recording")
     parser.add_argument("--only", default="", help="a pattern for the rows to run")
     parser.add_argument("--split", default="test", help="the clips for confidence")
