@@ -8,7 +8,7 @@
 Lanes are a fixed number of values of one type, held in registers; the number is a constant power of two.
 They take `+ - *` and comparisons, among themselves or with a plain number. All this is LLVM's vector IR,
 so LLVM picks AVX-512, AVX2 or NEON, and spreads wide lanes over several registers, of
-`REGISTER_BYTES` each. Only kernels can call these functions.
+`patrec.kernels.REGISTER_BYTES` each. Only kernels can call these functions.
 """
 
 from collections.abc import Callable
