@@ -14,6 +14,7 @@ from patrec.kernels import kernel
 from patrec_ngram.bits import bit_length, prefetch, read_bits
 from patrec_ngram.blocks import (
     NO_BLOCK,
+    WIDTH_BITS,
     Span,
     Trie,
     continuations,
@@ -29,12 +30,12 @@ from patrec_ngram.blocks import (
 )
 from patrec_ngram.vocabulary import END, LINE_END, START
 
-LANE = np.dtype(
-    [(name, np.int64) for name in ("start", "word", "level", "width", "low", "high", "first", "turn")]
-)
+LANE = np.dtype([(name, np.int64) for name in ("start", "word", "level", "width", "low", "high", "first")])
 """A position that is being matched, the word that it needs next, and the span where that would be.
-During a search, `first` is where the level's entries start, and `turn` lists the lanes not yet done."""
+During a search, `first` is where the level's entries start."""
 N_LANES = 128
+_MAX_STEPS = (1 << WIDTH_BITS) - 1
+"""Of a binary search: no count or pointer has more bits, even in a damaged block."""
 
 
 @kernel(allocates=False)
@@ -78,6 +79,7 @@ def match_positions(
     trie: Trie,
     progress: Array,
     lanes: Array,
+    turns: Array,
     visits: Array,
     words: Array,
     values: Array,
@@ -87,6 +89,7 @@ def match_positions(
 
     progress: the next visit, and the size of its group. A miss halves that, so that in the end a
         group's pages fit in any cache together.
+    lanes, turns: (N_LANES,) of `LANE` and (2, N_LANES) integers, to work in.
     values: (n, order - 1, 2) gets their probabilities and back-offs, from the bigram up.
     lengths: (n,) starts as ones, and gets the length of the longest.
     """
@@ -103,7 +106,7 @@ def match_positions(
             if status < 0:
                 progress[1], trie.lookups[0] = max(count // 2, 1), lookups
                 return status
-            _search(trie, lanes[:active], length)
+            _search(trie, lanes[:active], turns, length)
             active = _advance(trie, lanes[:active], length, words, values, lengths)
         progress[0] += count
         progress[1] = min(2 * count, len(lanes))
@@ -142,28 +145,44 @@ def _enter(trie: Trie, lanes: Array) -> int:
 
 
 @kernel(inline=True, allocates=False)
-def _search(trie: Trie, lanes: Array, length: int) -> None:
+def _search(trie: Trie, lanes: Array, turns: Array, length: int) -> None:
     """Binary searches in step, so that their waits for memory overlap. Each ends with its entry in `low`."""
-    stride, pending = entry_bits(trie, length), 0
-    for index in range(len(lanes)):
-        lane = lanes[index]
+    stride = entry_bits(trie, length)
+    for lane in lanes:
         if lane.width == 0:
             lane.level, lane.width, lane.low, lane.high = first_level(trie, lane.level)
         lane.first = entry_position(trie, _span(lane), length, 0)
         prefetch(trie.memory, (lane.first + ((lane.low + lane.high) >> 1) * stride) >> 3)
-        lanes[pending].turn = index
-        pending += lane.high - lane.low > 1
-    while pending:
-        turns, pending = pending, 0
-        for turn in range(turns):
-            index = lanes[np.uint64(turn)].turn
+    order, ends = _order_by_steps(lanes, turns)
+    for steps in range(_MAX_STEPS, 0, -1):
+        for index in order[: ends[steps]]:
             lane = lanes[np.uint64(index)]
-            middle = (lane.low + lane.high) >> 1
-            above = (lane.word - read_bits(trie.memory, lane.first + middle * stride, trie.word_bits)) >> 63
-            low, high = middle ^ (middle ^ lane.low) & above, lane.high ^ (lane.high ^ middle) & above
-            lane.low, lane.high, lanes[np.uint64(pending)].turn = low, high, index
-            prefetch(trie.memory, (lane.first + ((low + high) >> 1) * stride) >> 3)
-            pending += high - low > 1
+            entry = min(lane.low + (1 << steps - 1), lane.high - 1)
+            above = (lane.word - read_bits(trie.memory, lane.first + entry * stride, trie.word_bits)) >> 63
+            lane.low = entry ^ (entry ^ lane.low) & above
+
+
+@kernel(inline=True, allocates=False)
+def _order_by_steps(lanes: Array, turns: Array) -> tuple[Array, Array]:
+    """The lanes' indices, longest search first, and for each number of steps how many need at least that."""
+    order, ends = turns[0], turns[1]
+    for steps in range(_MAX_STEPS + 1):
+        ends[steps] = 0
+    for lane in lanes:
+        ends[_steps(lane)] += 1
+    total = 0
+    for steps in range(_MAX_STEPS, -1, -1):
+        ends[steps], total = total, total + ends[steps]
+    for index in range(len(lanes)):
+        own = _steps(lanes[index])
+        order[np.uint64(ends[own])] = index
+        ends[own] += 1
+    return order, ends
+
+
+@kernel(inline=True, allocates=False)
+def _steps(lane: Any) -> np.uint64:
+    return np.uint64(bit_length(max(lane.high - lane.low - 1, 0)))
 
 
 @kernel(inline=True, allocates=False)

@@ -81,8 +81,8 @@ def _score(pages: Pages, ids: Array, n_sentences: int, bos: bool, eos: bool) -> 
     visits = sort_rows(visits, 1)
 
     values, lengths = np.empty((length, pages.trie.order - 1, 2), np.float32), np.ones(length, np.uint8)
-    progress, lanes = np.array([0, N_LANES]), np.empty(N_LANES, LANE)
-    pages.run(match_positions, progress, lanes, visits, words, values, lengths)
+    progress, lanes, turns = np.array([0, N_LANES]), np.empty(N_LANES, LANE), np.empty((2, N_LANES), np.int64)
+    pages.run(match_positions, progress, lanes, turns, visits, words, values, lengths)
 
     scores, orders, totals = np.zeros(length), np.zeros(length, np.uint8), np.empty(n_sentences)
     score_matches(pages.trie.unigrams, words, values, lengths, bos, scores, orders, totals)
